@@ -1,0 +1,45 @@
+"""What this computer can spare: cores and memory."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+
+import psutil
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def available_memory() -> int:
+    """Free bytes, within a container's limit if there is one."""
+    free = int(psutil.virtual_memory().available)
+    for name in _CGROUP_LIMITS:
+        try:
+            free = min(free, int(Path(name).read_text()) - psutil.Process().memory_info().rss)
+        except (OSError, ValueError):
+            continue
+    return free
+
+
+def require_memory(num_bytes: int, task: str, ways_out: str) -> None:
+    """Refuses a task that cannot fit, before any of it is allocated."""
+    if num_bytes > 2**24 and num_bytes > (free := available_memory()):
+        raise MemoryError(
+            f"{task} needs {format_bytes(num_bytes)}, and {format_bytes(free)} is free. {ways_out}"
+        )
+
+
+def format_bytes(num_bytes: int) -> str:
+    """Such as "8 TiB"."""
+    for power, unit in enumerate(("B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")):
+        if num_bytes < 1000 * 1024**power:
+            return f"{num_bytes / 1024**power:.3g} {unit}"
+    return f"2^{math.log2(num_bytes):.0f} bytes"

@@ -1,0 +1,107 @@
+"""The base of our immutable values: equality, repr, symbols and Cirq JSON from one field list."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+from fractions import Fraction
+from typing import Any, Self
+
+import cirq
+import numpy as np
+import sympy
+
+from cirq_gaugeprotect._json_resolver import NAMESPACE
+
+JSON_VERSION = 1
+
+
+class Value:
+    """A subclass validates its arguments in `__init__` and hands them to `_freeze`."""
+
+    _fields: tuple[str, ...]
+
+    def _freeze(self, **arguments: Any) -> None:
+        vars(self).update(arguments, _fields=tuple(arguments))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self._fields}
+
+    def replace(self, **changes: Any) -> Self:
+        """Returns a copy with some of the constructor's arguments changed."""
+        return type(self)(**{**self._arguments(), **changes})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; use .replace({name}=...).")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Value) or type(other) is not type(self):
+            return NotImplemented
+        return self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash((type(self).__name__, self._key()))
+
+    def _key(self) -> tuple[Any, ...]:
+        return tuple(_hashable(vars(self)[name]) for name in self._fields)
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={_repr(value)}" for name, value in self._arguments().items())
+        return f"{NAMESPACE}.{type(self).__name__}({listed})"
+
+    def _parameter_names_(self) -> Set[str]:
+        return {name for value in self._symbolic().values() for name in cirq.parameter_names(value)}
+
+    def _is_parameterized_(self) -> bool:
+        return bool(self._symbolic())
+
+    def _resolve_parameters_(self, resolver: cirq.ParamResolver, recursive: bool) -> Self:
+        return self.replace(
+            **{
+                name: cirq.resolve_parameters(value, resolver, recursive)
+                for name, value in self._symbolic().items()
+            }
+        )
+
+    def _symbolic(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in self._arguments().items()
+            if isinstance(value, sympy.Expr | Value) and cirq.is_parameterized(value)
+        }
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return NAMESPACE
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"version": JSON_VERSION, **self._arguments()}
+
+    @classmethod
+    def _from_json_dict_(cls, *, version: Any = None, **arguments: Any) -> Self:
+        if version != JSON_VERSION:
+            raise ValueError(
+                f"This {cls.__name__} is stored in JSON version {version!r}, and this release "
+                f"reads version {JSON_VERSION}. Upgrade cirq_gaugeprotect."
+            )
+        arguments.pop("cirq_type", None)
+        return cls(**arguments)
+
+
+def _hashable(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return (value + 0).tobytes()  # Adding zero turns -0.0 into 0.0.
+    if isinstance(value, cirq.PauliSum):
+        return frozenset((frozenset(term.items()), term.coefficient) for term in value)
+    return value
+
+
+def _repr(value: Any) -> str:
+    if isinstance(value, sympy.Expr):
+        return cirq._compat.proper_repr(value)
+    if isinstance(value, np.ndarray):
+        return f"np.array({value.tolist()!r})"
+    if isinstance(value, Fraction):
+        return repr(str(value))
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_repr, value))}]"
+    return repr(value)

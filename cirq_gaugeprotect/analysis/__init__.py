@@ -1,0 +1,1 @@
+"""From shots to numbers: files, estimates, readout correction and post-selection."""

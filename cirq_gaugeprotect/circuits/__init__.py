@@ -1,0 +1,1 @@
+"""Gates, the Trotter builder, noise models and the `protect` transformer."""

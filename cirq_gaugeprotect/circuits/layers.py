@@ -1,0 +1,64 @@
+"""Turns the terms of a Hamiltonian into moments. A new model registers its gates here."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import cirq
+
+from cirq_gaugeprotect.circuits import gates
+from cirq_gaugeprotect.theory import terms
+
+_ROTATIONS = {"X": cirq.rx, "Y": cirq.ry, "Z": cirq.rz}
+
+
+def layer_moments(layers: Iterable[terms.Layer], dt: cirq.TParamVal) -> list[cirq.Moment]:
+    """The moments that evolve under each layer in turn for the time `dt`."""
+    return [
+        cirq.Moment(op for op in column if op is not None)
+        for layer in layers
+        for column in itertools.zip_longest(*(operations(term, dt) for term in layer))
+    ]
+
+
+@functools.singledispatch
+def operations(term: Any, dt: cirq.TParamVal) -> list[cirq.Operation]:
+    """exp(−i·dt·term). A `Term` with no gate of its own gets a rotation per Pauli string."""
+    result = []
+    for word, weight in term.strings:
+        angle = weight * term.coefficient * dt
+        qubits = [q for q, letter in zip(term.qubits, word, strict=True) if letter != "I"]
+        letters = word.replace("I", "")
+        if len(letters) == 1:
+            result.append(_ROTATIONS[letters](2 * angle).on(*qubits))
+        elif letters:
+            turns = gates.half_turns(angle)
+            gate = cirq.PauliStringPhasorGate(
+                cirq.DensePauliString(letters), exponent_neg=turns, exponent_pos=-turns
+            )
+            result.append(gate.on(*qubits))
+    return result
+
+
+@operations.register
+def _hop(term: terms.Hop, dt: cirq.TParamVal) -> list[cirq.Operation]:
+    return [gates.HopGate(term.coefficient * dt).on(*term.qubits)]
+
+
+@operations.register
+def _pair(term: terms.Pair, dt: cirq.TParamVal) -> list[cirq.Operation]:
+    return [gates.PairGate(term.coefficient * dt).on(*term.qubits)]
+
+
+@operations.register
+def _penalty(term: terms.Penalty, dt: cirq.TParamVal) -> list[cirq.Operation]:
+    gate = gates.PenaltyGate(term.coefficient * dt, len(term.qubits), term.offset)
+    return [gate.on(*term.qubits)]
+
+
+@operations.register
+def _projectors(term: terms.Projectors, dt: cirq.TParamVal) -> list[cirq.Operation]:
+    return [gates.ExtremeErrorGate(term.coefficient * dt, len(term.qubits)).on(*term.qubits)]

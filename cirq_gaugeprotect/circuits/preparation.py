@@ -1,0 +1,76 @@
+"""Circuits that prepare an initial state from |0…0⟩."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect.circuits.gates import phase_on
+from cirq_gaugeprotect.theory.quench import Quench
+
+_MAX_CONTROLS = 15
+
+
+def preparation(quench: Quench) -> list[cirq.Moment]:
+    """Unitary moments that make the quench's initial state, with its phase."""
+    qubits = quench.model.qubits
+    if isinstance(quench.initial_state, str):
+        bits = zip(qubits, quench.initial_state, strict=True)
+        return [cirq.Moment(cirq.X(q) if bit == "1" else cirq.I(q) for q, bit in bits)]
+    # Take the qubits off from the last: each is one rotation that those before it select.
+    states, amplitudes = quench._amplitudes()
+    stages: list[cirq.OP_TREE] = []
+    for count in range(len(qubits), 0, -1):
+        last = (states & 1).astype(np.intp)
+        states, parent = np.unique(states >> 1, return_inverse=True)
+        pairs = np.zeros((len(states), 2), complex)
+        pairs[parent, last] = amplitudes
+        phases = np.angle(np.where(pairs == 0, pairs[:, ::-1], pairs))
+        tilts = 2 * np.arctan2(np.abs(pairs[:, 1]), np.abs(pairs[:, 0]))
+        stages.append(_selected(cirq.rz, qubits[:count], states, phases[:, 1] - phases[:, 0]))
+        stages.append(_selected(cirq.ry, qubits[:count], states, tilts))
+        amplitudes = np.linalg.norm(pairs, axis=1) * np.exp(1j * phases.mean(axis=1))
+    phase = float(np.angle(amplitudes[0]))
+    start = [cirq.I.on_each(qubits), phase_on(qubits[0], phase) if phase else []]
+    return list(cirq.Circuit(start, stages[::-1]))
+
+
+def _selected(
+    rotation: Callable[[float], cirq.Gate],
+    qubits: Sequence[cirq.Qid],
+    states: np.ndarray,
+    angles: np.ndarray,
+) -> list[cirq.Operation]:
+    """Turns the last qubit by the angle that belongs to the state of the others."""
+    *others, target = qubits
+    controls = dict(enumerate(reversed(others)))  # By bit position.
+    # States that do not occur leave freedom to drop controls, the farthest first.
+    for position in sorted(controls, reverse=True):
+        mask = sum(1 << p for p in controls if p != position)
+        _, first, group = np.unique(states & mask, return_index=True, return_inverse=True)
+        if np.allclose(angles, angles[first][group], rtol=0, atol=1e-13):
+            del controls[position]
+    if len(controls) > _MAX_CONTROLS:
+        raise ValueError(
+            f"Preparing this state vector takes over 2^{len(controls)} gates. Build the circuit "
+            "from trotter_step and hand the vector to your simulator, or use simulate."
+        )
+    index = np.zeros(len(states), np.intp)
+    for position in controls:
+        index = 2 * index + (states >> position & 1).astype(np.intp)
+    table = np.zeros(2 ** len(controls))
+    table[index] = angles
+
+    def expand(wires: list[cirq.Qid], values: np.ndarray) -> list[cirq.Operation]:
+        if not np.any(np.abs(values) > 1e-15):
+            return []
+        if not wires:
+            return [rotation(float(values[0])).on(target)]
+        off, on = np.split(values, 2)
+        flip = cirq.CNOT(wires[0], target)
+        difference = expand(wires[1:], (off - on) / 2)
+        return expand(wires[1:], (off + on) / 2) + ([flip, *difference, flip] if difference else [])
+
+    return expand(list(controls.values()), table)

@@ -1,0 +1,68 @@
+"""The Trotter builder."""
+
+from __future__ import annotations
+
+import cirq
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.circuits.layers import layer_moments
+from cirq_gaugeprotect.circuits.preparation import preparation
+from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
+from cirq_gaugeprotect.theory.quench import Quench, checked_quench
+from cirq_gaugeprotect.theory.terms import into_layers
+
+# These mark where λH₁ belongs. They are strings because Quantum Engine serialises no other tag.
+Z_LAYER_TAG = "z_layer"  # The whole error goes before this moment.
+MIDPOINT_TAG = "midpoint"  # Second order: half of it goes before this moment,
+RETURN_TAG = "midpoint_end"  # and the mirrored half after this one.
+
+
+def trotter_step(quench: Quench, dt: cirq.TParamVal, *, order: int = 1) -> cirq.Circuit:
+    """Returns one step of exp(−iHδt), with no state preparation, to put in your own circuit.
+
+    In first order the step is: hops on odd bonds, hops on even bonds, the error, and one moment
+    of `rz` gates that holds the mass, the staggered field and the linear protection. A quadratic
+    penalty follows it. In second order, hops and error run for δt/2, then comes the whole z
+    layer, and then they run for δt/2 in reverse. A global phase is left out.
+
+    Args:
+        quench: The Hamiltonian. Its strengths may be symbols.
+        dt: δt, in units of 1/J. A number or a sympy expression.
+        order: 1 or 2.
+    """
+    checked_quench(quench)
+    dt = _checks.parameter("dt", dt)
+    order = _checks.choice("order", order, (1, 2))
+    fields, many_body = quench._diagonal_part()
+    middle = [cirq.Moment(cirq.rz(2 * dt * field).on(q) for q, field in fields.items())]
+    middle += layer_moments(into_layers(many_body), dt)
+    outer = layer_moments(quench._layers(), dt / order)
+    middle[0] = _tagged(middle[0], Z_LAYER_TAG if order == 1 else MIDPOINT_TAG)
+    if order == 1:
+        return cirq.Circuit.from_moments(*outer, *middle)
+    middle[-1] = _tagged(middle[-1], RETURN_TAG)
+    return cirq.Circuit.from_moments(*outer, *middle, *outer[::-1])
+
+
+def trotter_circuit(
+    quench: Quench, dt: cirq.TParamVal, steps: int, *, order: int = 1, measure: bool = False
+) -> cirq.Circuit:
+    """Returns the circuit that prepares the initial state and applies `steps` Trotter steps.
+
+    Args:
+        quench: The Hamiltonian and the initial state. Its strengths may be symbols.
+        dt: δt, in units of 1/J. A number or a sympy expression.
+        steps: How many times `trotter_step` is applied. May be 0.
+        order: 1 or 2.
+        measure: End with one measurement of `model.qubits`, under the key "lattice".
+    """
+    steps = _checks.integer("steps", steps, minimum=0)
+    step = list(trotter_step(quench, dt, order=order))
+    moments = preparation(quench) + step * steps
+    if _checks.flag("measure", measure):
+        moments.append(cirq.Moment(cirq.measure(quench.model.qubits, key=MEASUREMENT_KEY)))
+    return cirq.Circuit.from_moments(*moments)
+
+
+def _tagged(moment: cirq.Moment, tag: str) -> cirq.Moment:
+    return cirq.Moment(op.with_tags(tag) for op in moment)

@@ -1,0 +1,1 @@
+"""The `gaugeprotect` command: it parses, calls the library and prints."""

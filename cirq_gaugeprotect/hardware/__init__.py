@@ -1,0 +1,1 @@
+"""Devices, placement, compilation, virtual devices and submission."""

@@ -1,0 +1,1 @@
+"""Classical simulation: qsim, the sector engine and continuous time."""

@@ -1,0 +1,94 @@
+"""Trotter steps on qsim's dense state vector."""
+
+from __future__ import annotations
+
+import concurrent.futures
+from collections.abc import Callable
+
+import cirq
+import numba
+import numpy as np
+import qsimcirq
+
+from cirq_gaugeprotect import _machine
+from cirq_gaugeprotect.circuits.trotter import trotter_step
+from cirq_gaugeprotect.simulation.observables import Observables
+from cirq_gaugeprotect.theory.quench import Quench
+
+
+def memory_needed(quench: Quench) -> int:
+    """qsim holds the state before a step and the one after it, in complex64."""
+    return 2 * 8 * 2 ** len(quench.model.qubits)
+
+
+def run(
+    quench: Quench,
+    dt: float,
+    steps: int,
+    order: int,
+    options: qsimcirq.QSimOptions | None,
+    advance: Callable[[int], object],
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Returns the observables after every step, and the final state."""
+    width = len(quench.model.qubits)
+    if options is None:
+        options = qsimcirq.QSimOptions(
+            cpu_threads=_machine.core_count(), max_fused_gate_size=4, denormals_are_zeros=True
+        )
+    simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=1)
+    step = _fused(trotter_step(quench, dt, order=order))
+    state = np.zeros(2**width, np.complex64)
+    occupied, amplitudes = quench._amplitudes()
+    state[occupied] = amplitudes
+    observables = Observables(quench.model, low_bits=min(width // 2, 12))
+    with concurrent.futures.ThreadPoolExecutor(_machine.core_count()) as pool:
+        measure = _meter(observables, width, pool)
+        rows = [measure(state)]
+        for _ in range(steps):
+            _, state, _ = simulator.simulate_into_1d_array(
+                step, qubit_order=quench.model.qubits, initial_state=state
+            )
+            rows.append(measure(state))
+            advance(1)
+    return observables.split(rows), state
+
+
+def _fused(step: cirq.Circuit) -> cirq.Circuit:
+    """Small gates as matrices, because qsim would take their decompositions instead."""
+    return cirq.merge_k_qubit_unitaries(
+        step, k=3, rewriter=lambda op: cirq.MatrixGate(cirq.unitary(op)).on(*op.qubits)
+    )
+
+
+def _meter(
+    observables: Observables, width: int, pool: concurrent.futures.Executor
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Sums probabilities in float64: qsim's own Pauli sums lose a small ε to cancellation."""
+    columns = np.arange(2**observables.low_bits, dtype=np.uint64)
+    high = np.arange(2**width // len(columns), dtype=np.uint64) << observables.low_bits
+    heads, kinds = np.unique(high & observables.low_mask, return_inverse=True)
+    on_high, on_low = observables.matrices(high, (heads[:, None] | columns).ravel())
+    parts = _machine.core_count() if width >= 18 else 1
+
+    def measure(state: np.ndarray) -> np.ndarray:
+        table = state.view(np.float32).reshape(len(high), -1)
+        row_sums, low = np.empty(len(high)), np.zeros((parts, len(heads), len(columns)))
+        shares = [np.array_split(array, parts) for array in (table, kinds, row_sums)]
+        list((pool.map if parts > 1 else map)(_gather, *shares, low))
+        # einsum keeps clear of BLAS, whose idle threads would spin against qsim's.
+        total = np.einsum("ij,j", on_high, row_sums) + np.einsum("ij,j", on_low, low.sum(0).ravel())
+        return total / row_sums.sum()
+
+    return measure
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _gather(table: np.ndarray, kinds: np.ndarray, row_sums: np.ndarray, low: np.ndarray) -> None:
+    for row in range(len(table)):
+        values, into, total = table[row], low[kinds[row]], 0.0
+        for column in range(len(into)):
+            real, imaginary = np.float64(values[2 * column]), np.float64(values[2 * column + 1])
+            probability = real * real + imaginary * imaginary
+            into[column] += probability
+            total += probability
+        row_sums[row] = total

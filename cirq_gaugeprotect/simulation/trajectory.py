@@ -1,0 +1,55 @@
+"""The result of a simulation."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trajectory:
+    """Observables over time. Each array has a row per time.
+
+    Attributes:
+        times: t, in units of 1/J.
+        violation: ε(t).
+        mean_violation: The running mean of ε. For a circuit it is taken over steps 1 … n, and
+            the first entry is ε(0).
+        site_violation: ⟨(G_j − g*_j)²⟩, a column per site.
+        matter_density: ⟨(1 + σᶻ_j)/2⟩, a column per site.
+        electric_field: ⟨τᶻ_{j,j+1}⟩, a column per link.
+        method: The engine that ran.
+        final_state: The state vector at the last time, if it was asked for.
+    """
+
+    times: np.ndarray
+    violation: np.ndarray
+    mean_violation: np.ndarray
+    site_violation: np.ndarray
+    matter_density: np.ndarray
+    electric_field: np.ndarray
+    method: str
+    final_state: np.ndarray | None = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Time, ε, its running mean, and the matter density averaged over the sites."""
+        return pd.DataFrame(
+            {
+                "time": self.times,
+                "violation": self.violation,
+                "mean_violation": self.mean_violation,
+                "matter_density": self.matter_density.mean(axis=1),
+            }
+        )
+
+    def _heading(self) -> str:
+        return f"Trajectory of {self.site_violation.shape[1]} sites ({self.method})"
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{self.table.to_string(max_rows=10)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._heading()}</p>{self.table.to_html(max_rows=10)}"

@@ -1,0 +1,1 @@
+"""Models, errors, protection terms, sectors and sequences, as immutable values."""

@@ -1,0 +1,159 @@
+"""Coherent errors λH₁ that break Gauss's law."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+import scipy.sparse.linalg
+
+from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect._value import Value
+from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.model import GaugeModel
+
+
+class GaugeError(Value, abc.ABC):
+    """A term λH₁ of the Hamiltonian. `strength` is λ, a number or a sympy expression."""
+
+    strength: cirq.TParamVal
+
+    @abc.abstractmethod
+    def _layers(self, model: GaugeModel) -> list[terms.Layer]:
+        """λH₁ in Trotter order."""
+
+    def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
+        """Returns λH₁ on the model's qubits."""
+        return terms.pauli_sum(term for layer in self._layers(model) for term in layer)
+
+
+class LocalError(GaugeError):
+    """λ Σ (τˣ_{j,j+1} + σ⁺_j σ⁺_{j+1} + σ⁻_j σ⁻_{j+1}): link flips and unassisted pairs.
+
+    Args:
+        strength: λ.
+        link_weights: A factor on each link's flip, for an error that varies along the lattice.
+        pair_weights: A factor on the pair error across each link.
+    """
+
+    link_weights: tuple[float, ...] | None
+    pair_weights: tuple[float, ...] | None
+
+    def __init__(
+        self,
+        strength: cirq.TParamVal,
+        *,
+        link_weights: Sequence[float] | None = None,
+        pair_weights: Sequence[float] | None = None,
+    ) -> None:
+        self._freeze(
+            strength=_checks.parameter("The error's strength", strength),
+            link_weights=_weights("link_weights", link_weights),
+            pair_weights=_weights("pair_weights", pair_weights),
+        )
+
+    def _layers(self, model: GaugeModel) -> list[terms.Layer]:
+        layers = model._local_error_layers(self.link_weights, self.pair_weights)
+        return [[term.scaled(self.strength) for term in layer] for layer in layers]
+
+
+class ExtremeError(GaugeError):
+    """The local error plus λ Σ_± Π (1 ± X) over all qubits, which reaches every sector.
+
+    On n qubits the added part is λ 2ⁿ (|+…+⟩⟨+…+| + |−…−⟩⟨−…−|). It has 2ⁿ⁻¹ Pauli strings and is
+    never expanded, so `hamiltonian` refuses: take `local_part` and `projector_part`.
+
+    Args:
+        strength: λ.
+    """
+
+    def __init__(self, strength: cirq.TParamVal) -> None:
+        self._freeze(strength=_checks.parameter("The error's strength", strength))
+
+    def local_part(self) -> LocalError:
+        """Returns the part that is a short sum of Pauli strings."""
+        return LocalError(self.strength)
+
+    def projector_part(self, model: GaugeModel) -> scipy.sparse.linalg.LinearOperator:
+        """Returns the part of rank 2, λ included, as an operator on state vectors."""
+        _checks.no_symbols("projector_part", self)
+        size = 2 ** len(model.qubits)
+        _machine.require_memory(32 * size, "A state vector", "Use fewer sites.")
+        signs = np.where(np.bitwise_count(np.arange(size)) & 1, -1.0, 1.0)
+        vectors = scipy.sparse.linalg.aslinearoperator(np.stack([np.ones(size), signs], axis=1))
+        return float(self.strength) * (vectors @ vectors.T)
+
+    def _layers(self, model: GaugeModel) -> list[terms.Layer]:
+        return [*self.local_part()._layers(model), [terms.Projectors(model.qubits, self.strength)]]
+
+
+class PauliSumError(GaugeError):
+    """λH₁ for any Hermitian H₁ on the model's qubits.
+
+    In a circuit, commuting strings that act on the same qubits and flip the same ones make
+    one gate. Narrow gates come before wide ones, and then the order is the model's.
+
+    Args:
+        strength: λ.
+        operator: H₁.
+    """
+
+    def __init__(self, strength: cirq.TParamVal, operator: cirq.PauliSumLike) -> None:
+        self._freeze(
+            strength=_checks.parameter("The error's strength", strength),
+            operator=terms.hermitian_sum("H₁", operator),
+        )
+
+    @property
+    def operator(self) -> cirq.PauliSum:
+        """A copy of H₁."""
+        return vars(self)["operator"].copy()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A cirq.PauliSum cannot be sent to a worker process, but its strings can.
+        return _from_strings, (self.strength, list(self.operator))
+
+    def _layers(self, model: GaugeModel) -> list[terms.Layer]:
+        if foreign := set(self.operator.qubits) - set(model.qubits):
+            raise ValueError(
+                f"H₁ acts on {sorted(foreign)}, which the model does not have. "
+                "Build it on model.qubits."
+            )
+        # Two strings that flip the same qubits commute if their counts of Y are alike modulo 2.
+        groups: dict[tuple[object, ...], list[tuple[str, float]]] = {}
+        places: dict[tuple[object, ...], tuple[cirq.Qid, ...]] = {}
+        for string in self.operator:
+            if string.qubits:
+                term = terms.from_pauli_sum(cirq.PauliSum.wrap(string), model.qubits)
+                word = term.strings[0][0]
+                where = tuple(model._position[q] for q in term.qubits)
+                key = (len(word), where, word.replace("Y", "X"), word.count("Y") % 2)
+                groups.setdefault(key, []).append(term.strings[0])
+                places[key] = term.qubits
+        return list(
+            terms.into_layers(
+                terms.Term(places[key], tuple(sorted(groups[key])), self.strength)
+                for key in sorted(groups)
+            )
+        )
+
+    def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
+        """Returns λH₁ on the model's qubits."""
+        constant = sum(complex(s.coefficient).real for s in self.operator if not s.qubits)
+        identity = terms.Term((), (("", constant),), self.strength)
+        return super().hamiltonian(model) + terms.pauli_sum([identity])
+
+
+def _from_strings(strength: cirq.TParamVal, strings: list[cirq.PauliString]) -> PauliSumError:
+    return PauliSumError(strength, cirq.PauliSum.from_pauli_strings(strings))
+
+
+def _weights(name: str, weights: Sequence[float] | None) -> tuple[float, ...] | None:
+    if weights is None:
+        return None
+    if not (entries := _checks.items(name, weights)):
+        raise ValueError(f"{name} is empty. Give a weight per link, or leave it out.")
+    return tuple(_checks.real(f"Each of {name}", weight) for weight in entries)

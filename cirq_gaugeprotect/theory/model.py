@@ -1,0 +1,106 @@
+"""What every gauge model states. Builders, engines and estimators read nothing else."""
+
+from __future__ import annotations
+
+import abc
+import functools
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect._value import Value
+from cirq_gaugeprotect.theory.terms import Term, pauli_sum
+
+MEASUREMENT_KEY = "lattice"
+
+
+class GaugeModel(Value, abc.ABC):
+    """An Abelian gauge theory on qubits, whose generators are diagonal with integer values.
+
+    Attributes:
+        qubits: All qubits, the most significant first.
+        target_sector: The value g* of each generator in the physical sector.
+    """
+
+    qubits: tuple[cirq.Qid, ...]
+    target_sector: tuple[int, ...]
+
+    @abc.abstractmethod
+    def _generators(self) -> list[Term]:
+        """The generators G_j."""
+
+    @abc.abstractmethod
+    def _layers(self) -> list[list[Term]]:
+        """H₀ without its z fields, in Trotter order. Terms of one layer share no qubit."""
+
+    @abc.abstractmethod
+    def _z_fields(self) -> list[Term]:
+        """The rest of H₀: terms made of single Z operators."""
+
+    @abc.abstractmethod
+    def _local_error_layers(
+        self, link_weights: Sequence[float] | None, pair_weights: Sequence[float] | None
+    ) -> list[list[Term]]:
+        """The model's usual gauge-breaking H₁, in Trotter order."""
+
+    @abc.abstractmethod
+    def _observables(self) -> dict[str, list[Term]]:
+        """Diagonal terms for "matter_density" and "electric_field"."""
+
+    @abc.abstractmethod
+    def named_state(self, name: str = "vacuum") -> str:
+        """Returns the bitstring of a state that has a name."""
+
+    @functools.cached_property
+    def _deviations(self) -> tuple[Term, ...]:
+        """G_j − g*_j."""
+        pairs = zip(self._generators(), self.target_sector, strict=True)
+        return tuple(generator.shifted(-target) for generator, target in pairs)
+
+    @functools.cached_property
+    def _position(self) -> dict[cirq.Qid, int]:
+        return {qubit: index for index, qubit in enumerate(self.qubits)}
+
+    def _evaluate(self, term: Term, states: np.ndarray) -> np.ndarray:
+        """The values of a diagonal term on basis states, which are given as integers."""
+        pattern = np.zeros_like(states)
+        for qubit in term.qubits:
+            pattern = pattern << 1 | states >> (len(self.qubits) - 1 - self._position[qubit]) & 1
+        return term.diagonal()[pattern.astype(np.intp)]
+
+    def hamiltonian(self) -> cirq.PauliSum:
+        """Returns the gauge-invariant Hamiltonian H₀."""
+        return pauli_sum([*(term for layer in self._layers() for term in layer), *self._z_fields()])
+
+    def gauss_operators(self) -> list[cirq.PauliSum]:
+        """Returns the generators G_1 … G_L."""
+        return [pauli_sum([generator]) for generator in self._generators()]
+
+    def violation_operator(self) -> cirq.PauliSum:
+        """Returns (1/L) Σ (G_j − g*_j)², whose expectation is ε.
+
+        Its strings nearly cancel when ε is small, so evaluate it in double precision:
+        qsim's single-precision expectation is about 10 % off at ε = 2e-4.
+        """
+        return pauli_sum(d.squared().scaled(1 / len(self._deviations)) for d in self._deviations)
+
+    def sector_of(self, bits: str | Sequence[int]) -> tuple[int, ...]:
+        """Returns the value of each G_j in a basis state, given as a bit per qubit."""
+        values = parse_bits(bits, len(self.qubits))
+        return tuple(
+            round(
+                generator.diagonal()[
+                    cirq.big_endian_bits_to_int(values[self._position[q]] for q in generator.qubits)
+                ]
+            )
+            for generator in self._generators()
+        )
+
+
+def parse_bits(bits: str | Sequence[int], width: int) -> tuple[int, ...]:
+    """Reads a bit per qubit from a string, which may hold spaces, or from a sequence."""
+    entries = list("".join(bits.split())) if isinstance(bits, str) else list(bits)
+    if len(entries) != width or any(entry not in ("0", "1", 0, 1) for entry in entries):
+        raise ValueError(f"A basis state needs {width} bits, each 0 or 1, got {bits!r}.")
+    return tuple(int(entry) for entry in entries)

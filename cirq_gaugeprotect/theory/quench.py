@@ -1,0 +1,151 @@
+"""A whole physical problem: model, error, protection and initial state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect._value import Value
+from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.errors import GaugeError
+from cirq_gaugeprotect.theory.model import GaugeModel, parse_bits
+from cirq_gaugeprotect.theory.protection import Protection
+
+
+class Quench(Value):
+    """An initial state that evolves under H₀ + λH₁ + V H_G.
+
+    Args:
+        model: H₀, the generators and the target sector.
+        error: λH₁, or None.
+        protection: V H_G, or None.
+        initial_state: A name that `model.named_state` knows, a bitstring such as "11101110",
+            a list of bits, or a normalised state vector. The model's vacuum by default.
+            The attribute of this name holds a bitstring or a read-only vector.
+        allow_violation: Accept an initial state outside the target sector.
+    """
+
+    model: GaugeModel
+    error: GaugeError | None
+    protection: Protection | None
+    initial_state: str | np.ndarray
+    allow_violation: bool
+
+    def __init__(
+        self,
+        model: GaugeModel,
+        error: GaugeError | None = None,
+        protection: Protection | None = None,
+        *,
+        initial_state: str | Sequence[complex] | np.ndarray | None = None,
+        allow_violation: bool = False,
+    ) -> None:
+        checked_model(model)
+        if error is not None:
+            checked_error(error)._layers(model)
+        if protection is not None:
+            example = "a LinearProtection, a QuadraticProtection or None"
+            _checks.instance("protection", protection, Protection, example)._terms(model)  # type: ignore[type-abstract]
+        self._freeze(
+            model=model,
+            error=error,
+            protection=protection,
+            initial_state=_checked_state(model, initial_state),
+            allow_violation=_checks.flag("allow_violation", allow_violation),
+        )
+        if not allow_violation and (sites := self._sites_at_fault()):
+            raise ValueError(
+                f"The initial state breaks Gauss's law at site{'s' * (len(sites) > 1)} "
+                f"{', '.join(map(str, sites))} (counted from 1). Change the state or the model's "
+                "target_sector, or set allow_violation if this is meant."
+            )
+
+    def hamiltonian(self) -> cirq.PauliSum:
+        """Returns H₀ + λH₁ + V H_G."""
+        total = self.model.hamiltonian()
+        for part in (self.error, self.protection):
+            if part is not None:
+                total += part.hamiltonian(self.model)
+        return total
+
+    def _layers(self) -> list[terms.Layer]:
+        """What a Trotter step applies before its z layer, in order."""
+        errors = [] if self.error is None else self.error._layers(self.model)
+        return [layer for layer in (*self.model._layers(), *errors) if layer]
+
+    def _diagonal_part(self) -> tuple[dict[cirq.Qid, cirq.TParamVal], list[terms.Term]]:
+        """The field h of Σ h Z on each qubit, less a constant, and the many-body terms."""
+        fields: dict[cirq.Qid, cirq.TParamVal] = dict.fromkeys(self.model.qubits, 0.0)
+        many_body = []
+        protection = [] if self.protection is None else self.protection._terms(self.model)
+        for term in (*self.model._z_fields(), *protection):
+            if any(word.count("Z") > 1 for word, _ in term.strings):
+                many_body.append(term)
+                continue
+            for word, weight in term.strings:
+                if "Z" in word:
+                    fields[term.qubits[word.index("Z")]] += weight * term.coefficient
+        return fields, many_body
+
+    def _amplitudes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The basis states, of up to 64 qubits, that the initial state holds, with amplitudes."""
+        if isinstance(self.initial_state, str):
+            return np.array([int(self.initial_state, 2)], np.uint64), np.ones(1, complex)
+        states = np.flatnonzero(self.initial_state)
+        return states.astype(np.uint64), self.initial_state[states]
+
+    def _sites_at_fault(self) -> list[int]:
+        model = self.model
+        if isinstance(self.initial_state, str):
+            wrong = list(np.not_equal(model.sector_of(self.initial_state), model.target_sector))
+        else:
+            states, amplitudes = self._amplitudes()
+            weights = np.abs(amplitudes) ** 2
+            wrong = [weights @ model._evaluate(d, states) ** 2 > 1e-10 for d in model._deviations]
+        return [site for site, is_wrong in enumerate(wrong, start=1) if is_wrong]
+
+
+def checked_model(model: Any) -> GaugeModel:
+    if not isinstance(model, GaugeModel):
+        hint = " Pass quench.model." if isinstance(model, Quench) else ""
+        raise TypeError(f"model must be a QuantumLinkModel, got a {type(model).__name__}.{hint}")
+    return model
+
+
+def checked_error(error: Any) -> GaugeError:
+    if not isinstance(error, GaugeError):
+        raise TypeError(
+            f"error must be a LocalError, an ExtremeError or a PauliSumError, got {error!r:.80}."
+        )
+    return error
+
+
+def checked_quench(quench: Any) -> Quench:
+    return _checks.instance("quench", quench, Quench, "a Quench, such as Quench(model)")
+
+
+def _checked_state(model: GaugeModel, state: Any) -> str | np.ndarray:
+    width = len(model.qubits)
+    if state is None:
+        return model.named_state()
+    if isinstance(state, str) and state.strip()[:1].isalpha():
+        return model.named_state(state)
+    if isinstance(state, str) or np.shape(state) == (width,):
+        return "".join(map(str, parse_bits(state, width)))
+    if np.shape(state) != (2**width,):
+        raise ValueError(
+            f"initial_state must be a name, a string of {width} bits or a vector of 2^{width} "
+            f"amplitudes, got {state!r:.60}."
+        )
+    vector = np.array(state, dtype=complex)
+    norm = np.linalg.norm(vector)
+    if not abs(norm - 1) < 1e-5:
+        raise ValueError(f"initial_state has the norm {norm:.6g}. Divide it by its norm.")
+    if abs(norm - 1) > 1e-12:  # Single-precision input; a copy of a quench stays equal to it.
+        vector /= norm
+    vector.flags.writeable = False
+    return vector

@@ -1,0 +1,198 @@
+"""The pieces of a Hamiltonian: what models state, and what builders and engines read.
+
+A term is light on purpose. Arithmetic on `cirq.PauliSum`s takes longer than a whole small
+simulation, so those are made only when a user asks for one.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import cirq
+import numpy as np
+import scipy.linalg
+
+Strings = tuple[tuple[str, float], ...]
+
+_PAULIS = {"I": cirq.I, "X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}
+
+
+@dataclasses.dataclass(frozen=True)
+class Term:
+    """`coefficient` times a real sum of Pauli strings that commute with one another.
+
+    Attributes:
+        qubits: The qubits on which it acts.
+        strings: Pairs such as ("XIZ", 0.5), with a letter per qubit.
+        coefficient: A number or a sympy expression.
+    """
+
+    qubits: tuple[cirq.Qid, ...]
+    strings: Strings
+    coefficient: cirq.TParamVal = 1.0
+
+    @property
+    def is_diagonal(self) -> bool:
+        return not any(word.strip("IZ") for word, _ in self.strings)
+
+    def scaled(self, factor: cirq.TParamVal) -> Self:
+        return dataclasses.replace(self, coefficient=self.coefficient * factor)
+
+    def diagonal(self) -> np.ndarray:
+        """The value of a diagonal term on each bit pattern of its qubits."""
+        return float(self.coefficient) * _diagonal(self.strings)
+
+    def shifted(self, constant: float) -> Term:
+        """This term with `constant` added to its sum of strings."""
+        weights = dict(self.strings)
+        identity = "I" * len(self.qubits)
+        weights[identity] = weights.get(identity, 0.0) + constant
+        return Term(self.qubits, tuple(weights.items()), self.coefficient)
+
+    def squared(self) -> Term:
+        """The square of a diagonal term."""
+        strings, offset = _square(self.strings)
+        if offset is None:
+            return Term(self.qubits, strings, self.coefficient**2)
+        return Penalty(self.qubits, strings, self.coefficient**2, offset)
+
+    def pauli_strings(self) -> list[cirq.PauliString]:
+        return [
+            cirq.PauliString(
+                {q: _PAULIS[letter] for q, letter in zip(self.qubits, word, strict=True)},
+                coefficient=self.coefficient * weight,
+            )
+            for word, weight in self.strings
+        ]
+
+
+@dataclasses.dataclass(frozen=True)
+class Hop(Term):
+    """σ⁻τ⁺σ⁻ + h.c. on a matter site, a link and the next matter site."""
+
+    strings: Strings = (("XXX", 0.25), ("XYY", 0.25), ("YYX", 0.25), ("YXY", -0.25))
+
+
+@dataclasses.dataclass(frozen=True)
+class Pair(Term):
+    """σ⁺σ⁺ + σ⁻σ⁻ on two matter sites."""
+
+    strings: Strings = (("XX", 0.5), ("YY", -0.5))
+
+
+@dataclasses.dataclass(frozen=True)
+class Penalty(Term):
+    """(Σ Z / 2 + offset)², the square of a spin-½ Gauss generator."""
+
+    offset: float = 0.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Projectors:
+    """`coefficient` · 2ⁿ (|+…+⟩⟨+…+| + |−…−⟩⟨−…−|) on n qubits, kept at its rank of 2."""
+
+    qubits: tuple[cirq.Qid, ...]
+    coefficient: cirq.TParamVal = 1.0
+
+
+Layer = Sequence[Term | Projectors]
+
+
+def pauli_sum(terms: Iterable[Term | Projectors]) -> cirq.PauliSum:
+    """Adds terms up as Cirq's type."""
+    strings = []
+    for term in terms:
+        if isinstance(term, Projectors):
+            raise TypeError(
+                f"The extreme error has 2^{len(term.qubits) - 1} Pauli strings, so it is kept as "
+                "two projectors. Use error.local_part().hamiltonian(model) for its PauliSum and "
+                "error.projector_part(model) for the rest."
+            )
+        strings += term.pauli_strings()
+    return cirq.PauliSum.from_pauli_strings([s for s in strings if s.coefficient != 0])
+
+
+def from_pauli_sum(operator: cirq.PauliSum, order: Sequence[cirq.Qid]) -> Term:
+    """The term of a Hermitian sum of commuting strings, with its qubits sorted as in `order`."""
+    support = set(operator.qubits)
+    qubits = tuple(q for q in order if q in support)
+    return Term(
+        qubits,
+        tuple(
+            ("".join(str(string.get(q, "I")) for q in qubits), complex(string.coefficient).real)
+            for string in operator
+        ),
+    )
+
+
+def hermitian_sum(name: str, operator: cirq.PauliSumLike) -> cirq.PauliSum:
+    """Returns a copy of a user's operator, which must have finite, real coefficients."""
+    if not isinstance(operator, cirq.PauliSum | cirq.PauliString):
+        raise TypeError(f"{name} must be a cirq.PauliSum, got {operator!r:.80}.")
+    strings = list(cirq.PauliSum.wrap(operator))
+    for string in strings:
+        if cirq.is_parameterized(string):
+            raise ValueError(f"{name} must have numbers as coefficients, but has {string}.")
+        weight = complex(string.coefficient)
+        if not np.isfinite(weight) or abs(weight.imag) > 1e-12 * max(1, abs(weight)):
+            raise ValueError(
+                f"{name} must be Hermitian, with finite real coefficients, but has {string}."
+            )
+    return cirq.PauliSum.from_pauli_strings(
+        [string.with_coefficient(complex(string.coefficient).real) for string in strings]
+    )
+
+
+def into_layers(terms: Iterable[Term]) -> list[list[Term]]:
+    """Packs terms, first come first served, into layers in which no two share a qubit."""
+    layers: list[tuple[set[cirq.Qid], list[Term]]] = []
+    for term in terms:
+        free = next((layer for layer in layers if layer[0].isdisjoint(term.qubits)), None)
+        if free is None:
+            layers.append(free := (set(), []))
+        free[0].update(term.qubits)
+        free[1].append(term)
+    return [layer for _, layer in layers]
+
+
+@functools.lru_cache(maxsize=1024)
+def matrix_of(strings: Strings) -> np.ndarray:
+    """The read-only matrix of a sum of strings."""
+    matrix = np.sum(
+        [
+            weight * cirq.kron(*(cirq.unitary(_PAULIS[letter]) for letter in word))
+            for word, weight in strings
+        ],
+        axis=0,
+    )
+    matrix.flags.writeable = False
+    return matrix
+
+
+@functools.lru_cache(maxsize=1024)
+def _diagonal(strings: Strings) -> np.ndarray:
+    patterns = np.arange(2 ** len(strings[0][0]))
+    values = np.zeros(len(patterns))
+    for word, weight in strings:
+        mask = int("0" + word.replace("I", "0").replace("Z", "1"), 2)
+        values += np.where(np.bitwise_count(patterns & mask) & 1, -weight, weight)
+    return values
+
+
+@functools.lru_cache(maxsize=1024)
+def _square(strings: Strings) -> tuple[Strings, float | None]:
+    """The strings of the square, and the offset if the root is ±(Σ Z / 2 + offset)."""
+    values = _diagonal(strings)
+    width = len(strings[0][0])
+    weights = scipy.linalg.hadamard(len(values)) @ values**2 / len(values)
+    words = map("".join, itertools.product("IZ", repeat=width))
+    square = tuple((word, float(w)) for word, w in zip(words, weights, strict=True) if w)
+    spin = width / 2 - np.bitwise_count(np.arange(len(values)))
+    for sign in (1, -1):
+        if np.ptp(rest := sign * values - spin) == 0:
+            return square, float(rest[0])
+    return square, None

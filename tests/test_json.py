@@ -1,0 +1,65 @@
+import pickle
+import subprocess
+import sys
+from fractions import Fraction
+
+import cirq
+import numpy as np
+import pytest
+import sympy
+
+import cirq_gaugeprotect as gp
+from tests.oracle import SAMPLES
+
+T = sympy.Symbol("t")
+RING = gp.QuantumLinkModel(2)
+VALUES = [
+    gp.HopGate(0.2),
+    gp.PairGate(2 * T),
+    gp.ExtremeErrorGate(0.1, 4),
+    gp.PenaltyGate(T, 2, 1.0),
+    gp.QuantumLinkModel(
+        2, 0.5, T, False, qubits=cirq.GridQubit.rect(1, 3), boundary_fields=["up", "down"]
+    ),
+    gp.LocalError(0.1, link_weights=[1, 2]),
+    gp.ExtremeError(T),
+    gp.PauliSumError(0.1, cirq.X(cirq.q(0)) * cirq.Z(cirq.q(1)) + 2 * cirq.Y(cirq.q(1))),
+    gp.LinearProtection(T, [Fraction(1, 3), -2, 0.5]),
+    gp.QuadraticProtection(4),
+    gp.Quench(RING, gp.LocalError(0.1), gp.LinearProtection(1, [-1, 1])),
+    gp.Quench(RING, initial_state=0.6 * np.eye(16)[14] + 0.8j * np.eye(16)[11]),
+    gp.CoherentErrorNoise(RING, gp.LocalError(0.1), 0.2),
+]
+
+
+@pytest.mark.parametrize("value", VALUES, ids=lambda value: type(value).__name__)
+def test_round_trips(value):
+    for copy in (cirq.read_json(json_text=cirq.to_json(value)), pickle.loads(pickle.dumps(value))):
+        assert copy == value
+        assert hash(copy) == hash(value)
+    cirq.testing.assert_equivalent_repr(
+        value, setup_code="import cirq, cirq_gaugeprotect, sympy, numpy as np"
+    )
+
+
+def test_the_stored_sample_of_version_1_opens():
+    assert cirq.read_json(SAMPLES / "values_v1.json") == VALUES
+
+
+def test_a_circuit_round_trips():
+    circuit = gp.trotter_circuit(VALUES[10], T, 2, order=2, measure=True)
+    assert cirq.read_json(json_text=cirq.to_json(circuit)) == circuit
+
+
+def test_a_newer_version_is_refused():
+    with pytest.raises(ValueError, match="Upgrade"):
+        cirq.read_json(json_text=cirq.to_json(VALUES[0]).replace('"version": 1', '"version": 2'))
+
+
+@pytest.mark.parametrize("imports", ["cirq, cirq_gaugeprotect", "cirq_gaugeprotect, cirq"])
+def test_plain_read_json_works_in_either_import_order(imports):
+    code = f"import {imports}, sys; print(cirq.read_json(sys.stdin))"
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], input=cirq.to_json(VALUES[0]), text=True
+    )
+    assert output.strip() == "Hop(0.2)"
