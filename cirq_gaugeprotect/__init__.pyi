@@ -1,5 +1,9 @@
 # The public interface. `lazy_loader` reads this list at run time.
 from ._version import __version__ as __version__
+from .analysis.intervals import Estimate as Estimate
+from .analysis.readout import ReadoutCalibration as ReadoutCalibration
+from .analysis.run_directory import DamagedRunError as DamagedRunError
+from .analysis.violation import estimate_violation as estimate_violation
 from .circuits.gates import ExtremeErrorGate as ExtremeErrorGate
 from .circuits.gates import HopGate as HopGate
 from .circuits.gates import PairGate as PairGate
@@ -7,6 +11,18 @@ from .circuits.gates import PenaltyGate as PenaltyGate
 from .circuits.noise import CoherentErrorNoise as CoherentErrorNoise
 from .circuits.trotter import trotter_circuit as trotter_circuit
 from .circuits.trotter import trotter_step as trotter_step
+from .experiments.plots import plot_violation as plot_violation
+from .experiments.result import ExperimentResult as ExperimentResult
+from .experiments.result import load_run as load_run
+from .experiments.run import run_experiment as run_experiment
+from .hardware.backends import SubmissionError as SubmissionError
+from .hardware.compiler import CompiledCircuit as CompiledCircuit
+from .hardware.compiler import compile_circuit as compile_circuit
+from .hardware.device import Device as Device
+from .hardware.device import load_device as load_device
+from .hardware.placement import place as place
+from .hardware.resources import Resources as Resources
+from .hardware.virtual import VirtualSampler as VirtualSampler
 from .simulation.digital import simulate as simulate
 from .simulation.trajectory import Trajectory as Trajectory
 from .theory.errors import ExtremeError as ExtremeError

@@ -12,7 +12,7 @@ import cirq
 from cirq_gaugeprotect.circuits import gates
 from cirq_gaugeprotect.theory import terms
 
-_ROTATIONS = {"X": cirq.rx, "Y": cirq.ry, "Z": cirq.rz}
+ROTATIONS = {"X": cirq.rx, "Y": cirq.ry, "Z": cirq.rz}
 
 
 def layer_moments(layers: Iterable[terms.Layer], dt: cirq.TParamVal) -> list[cirq.Moment]:
@@ -33,7 +33,7 @@ def operations(term: Any, dt: cirq.TParamVal) -> list[cirq.Operation]:
         qubits = [q for q, letter in zip(term.qubits, word, strict=True) if letter != "I"]
         letters = word.replace("I", "")
         if len(letters) == 1:
-            result.append(_ROTATIONS[letters](2 * angle).on(*qubits))
+            result.append(ROTATIONS[letters](2 * angle).on(*qubits))
         elif letters:
             turns = gates.half_turns(angle)
             gate = cirq.PauliStringPhasorGate(

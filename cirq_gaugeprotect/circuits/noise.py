@@ -22,7 +22,7 @@ class CoherentErrorNoise(Value, cirq.NoiseModel):
 
     It finds the steps, of either order, by the tags on their z layers. A compiled circuit has
     them only if it was compiled with `keep_z_layers=True`; then give the model on the device's
-    qubits, `model.replace(qubits=compiled.device_qubits(model))`.
+    qubits, `model.replace(qubits=[compiled.qubit_map[q] for q in model.qubits])`.
 
     Args:
         model: The model, on the qubits of the circuit.

@@ -12,13 +12,10 @@ def unrolled(moments: Iterable[cirq.Moment]) -> list[cirq.Moment]:
 
     Each distinct moment is looked at once, so that repeated steps cost next to nothing.
     """
-    opened: dict[cirq.Moment, list[cirq.Moment]] = {}
-    result = []
-    for moment in moments:
-        if moment not in opened:
-            opened[moment] = _open(moment)
-        result += opened[moment]
-    return result
+    listed = list(moments)
+    # By identity, because some of Cirq's channels and users' gates cannot be hashed.
+    opened = {key: _open(moment) for key, moment in {id(m): m for m in listed}.items()}
+    return [inner for moment in listed for inner in opened[id(moment)]]
 
 
 def _open(moment: cirq.Moment) -> list[cirq.Moment]:

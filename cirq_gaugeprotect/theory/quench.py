@@ -49,7 +49,7 @@ class Quench(Value):
             checked_error(error)._layers(model)
         if protection is not None:
             example = "a LinearProtection, a QuadraticProtection or None"
-            _checks.instance("protection", protection, Protection, example)._terms(model)  # type: ignore[type-abstract]
+            _checks.instance("protection", protection, Protection, example)._terms(model)
         self._freeze(
             model=model,
             error=error,

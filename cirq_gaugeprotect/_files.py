@@ -1,0 +1,64 @@
+"""Reading text as editors and spreadsheets save it, and writing files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import os
+import uuid
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """Decodes UTF-8, -16 or -32, with or without a byte-order mark, and unifies line ends.
+
+    A byte of an older code page becomes U+FFFD. That can mar a comment, but never a number.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None:
+        even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+        is_wide = max(even, odd) > len(data[:400]) / 4
+        encoding = ("utf-16-be" if even > odd else "utf-16-le") if is_wide else "utf-8"
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """After a crash or a full disk, the file is either as it was or complete."""
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        with temporary.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink(missing_ok=True)
+    # The new name is durable only once its directory is. Not every system can do that.
+    with contextlib.suppress(OSError):
+        directory = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(directory)
+        finally:
+            os.close(directory)
+
+
+def shipped(folder: str) -> Path:
+    """`device_configs` or `examples`: inside an installed wheel, or at the top of a checkout."""
+    package = Path(__file__).parent
+    installed = package / "_shipped" / folder
+    return installed if installed.is_dir() else package.parent / folder

@@ -1,0 +1,83 @@
+"""Confidence intervals for a mean, which stay honest when events are few or absent.
+
+The mean is averaged with random, Dirichlet-distributed weights over the shots and one imagined
+shot. That shot is a low one for the lower limit and a high one for the upper limit. For shots
+that are 0 or 1 this is the Clopper–Pearson interval, and with many events it is the normal one.
+The quantiles come from a shifted gamma distribution with the same three moments.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import scipy.special
+
+from cirq_gaugeprotect import _checks
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """A value measured from shots.
+
+    Attributes:
+        value: The estimate. With readout correction it is unbiased, so it can fall below zero.
+            It is NaN if post-selection kept no shot.
+        stderr: The standard error. It is zero when all shots agree, so quote the interval.
+        interval: The lower and the upper confidence limit.
+        confidence: The level of the interval.
+        shots: How many shots there were.
+        kept: The share of them that post-selection kept, or 1 without it.
+    """
+
+    value: float
+    stderr: float
+    interval: tuple[float, float]
+    confidence: float
+    shots: int
+    kept: float = 1.0
+
+    def __str__(self) -> str:
+        if self.kept == 0:
+            return f"no estimate: post-selection kept none of {self.shots} shots"
+        kept = f", {self.kept:.1%} kept" if self.kept < 1 else ""
+        return (
+            f"{self.value:.4g} ± {self.stderr:.2g} ({100 * self.confidence:g} % interval "
+            f"{self.interval[0]:.3g} to {self.interval[1]:.3g}; {self.shots} shots{kept})"
+        )
+
+
+class Moments(NamedTuple):
+    """A sample's size and mean, and its second and third central moments."""
+
+    size: float
+    mean: float
+    second: float
+    third: float
+
+
+def checked_confidence(confidence: float) -> float:
+    if not 0.5 <= _checks.real("confidence", confidence) < 1:
+        raise ValueError(f"confidence must be from 0.5 to below 1, such as 0.95; got {confidence}.")
+    return float(confidence)
+
+
+def limit(sample: Moments, imagined: float, level: float, other_variance: float = 0.0) -> float:
+    """The `level` quantile of the weighted mean, with a further, normal uncertainty added."""
+    size = sample.size + 1
+    shift = (imagined - sample.mean) / size
+    far, share = imagined - sample.mean - shift, sample.size / size
+    second = share * (sample.second + shift**2) + far**2 / size
+    third = share * (sample.third - 3 * shift * sample.second - shift**3) + far**3 / size
+    variance = second / (size + 1) + other_variance
+    if variance < 1e-100:
+        return sample.mean + shift
+    skew = 2 * third / ((size + 1) * (size + 2)) / variance**1.5
+    if abs(skew) < 1e-4:
+        score = scipy.special.ndtri(level)
+    else:
+        shape = 4 / skew**2
+        quantile = scipy.special.gammaincinv(shape, level if skew > 0 else 1 - level)
+        score = (quantile - shape) * skew / 2
+    return float(sample.mean + shift + score * math.sqrt(variance))

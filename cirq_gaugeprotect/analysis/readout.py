@@ -1,0 +1,112 @@
+"""Readout errors, qubit by qubit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import cirq
+import cirq_google
+import numpy as np
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect._value import Value
+from cirq_gaugeprotect.analysis.shots import ShotsLike, as_shots
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.quench import checked_model
+
+
+class ReadoutCalibration(Value):
+    """How often each qubit is misread. The errors of different qubits are taken as independent.
+
+    Args:
+        zero_to_one: Per qubit, in the model's order, the probability to read 1 for a 0.
+        one_to_zero: The probability to read 0 for a 1.
+        shots: How many shots measured each of the two lists. Their uncertainty then enters every
+            error bar. With None the probabilities count as exact.
+    """
+
+    zero_to_one: tuple[float, ...]
+    one_to_zero: tuple[float, ...]
+    shots: tuple[int, int] | None
+
+    def __init__(
+        self,
+        zero_to_one: Sequence[float],
+        one_to_zero: Sequence[float],
+        *,
+        shots: int | Sequence[int] | None = None,
+    ) -> None:
+        up = _probabilities("zero_to_one", zero_to_one, None)
+        down = _probabilities("one_to_zero", one_to_zero, len(up))
+        if shots is not None:
+            pair = _checks.items("shots", shots, 2, "list") if np.ndim(shots) else (shots, shots)
+            shots = tuple(_checks.integer("shots", count, minimum=1) for count in pair)
+        self._freeze(zero_to_one=up, one_to_zero=down, shots=shots)
+        # Dividing by a contrast that may well be zero has no finite error bar.
+        uncertainty = np.sqrt(self._variances().sum(axis=0))
+        for index in np.flatnonzero(1 - np.add(up, down) <= np.maximum(3 * uncertainty, 1e-6)):
+            raise ValueError(
+                f"The readout of qubit {index} cannot be inverted: its errors {up[index]:.3g} and "
+                f"{down[index]:.3g} must add up to clearly less than 1. Exclude the qubit, take "
+                "more calibration shots, or check that 0 and 1 are not swapped."
+            )
+
+    @classmethod
+    def from_shots(cls, model: GaugeModel, zeros: ShotsLike, ones: ShotsLike) -> ReadoutCalibration:
+        """Measures the errors from shots of the states |0…0⟩ and |1…1⟩, in the model's order."""
+        low, high = (as_shots(data, checked_model(model).qubits) for data in (zeros, ones))
+        return cls(
+            [row @ low.counts / low.total for row in low.bits],
+            [(1 - row) @ high.counts / high.total for row in high.bits],
+            shots=(low.total, high.total),
+        )
+
+    @classmethod
+    def from_device(
+        cls,
+        calibration: cirq_google.Calibration | cirq_google.GoogleNoiseProperties,
+        qubits: Iterable[cirq.Qid],
+    ) -> ReadoutCalibration:
+        """Takes the errors from a device's calibration.
+
+        Args:
+            calibration: Such as `load_device("weber").noise_properties`.
+            qubits: The device qubits in the model's order, such as `place(model).values()`.
+        """
+        if isinstance(calibration, cirq_google.Calibration):
+            up, down = (calibration.get(f"single_qubit_{p}_error", {}) for p in ("p00", "p11"))
+            errors = {key[0]: [up[key][0], down[key][0]] for key in up.keys() & down.keys()}
+        else:
+            kind, example = cirq_google.GoogleNoiseProperties, "a device's noise_properties"
+            errors = _checks.instance("calibration", calibration, kind, example).readout_errors
+        listed = list(qubits)
+        if missing := [qubit for qubit in listed if qubit not in errors]:
+            raise ValueError(f"The calibration has nothing on {missing[0]!r}. Give device qubits.")
+        return cls([errors[q][0] for q in listed], [errors[q][1] for q in listed])
+
+    def _rates(self) -> np.ndarray:
+        """The probability of a wrong reading, by true bit and qubit."""
+        return np.array([self.zero_to_one, self.one_to_zero])
+
+    def _variances(self) -> np.ndarray:
+        """The variance of each of `_rates`. It is above zero even if no error was seen."""
+        if self.shots is None:
+            return np.zeros_like(self._rates())
+        shots = np.array(self.shots)[:, None]
+        smoothed = (self._rates() * shots + 0.5) / (shots + 1)
+        return smoothed * (1 - smoothed) / shots
+
+
+def checked_readout(readout: ReadoutCalibration | None, width: int) -> ReadoutCalibration | None:
+    if readout is not None:
+        _checks.instance("readout", readout, ReadoutCalibration, "a ReadoutCalibration")
+        _checks.items("The readout calibration", readout.zero_to_one, width, "qubit of the model")
+    return readout
+
+
+def _probabilities(name: str, values: Sequence[float], length: int | None) -> tuple[float, ...]:
+    entries = _checks.items(name, values, length, "qubit")
+    for value in entries:
+        if not 0 <= _checks.real(f"Each of {name}", value) <= 1:
+            raise ValueError(f"{name} holds {value}. Give probabilities from 0 to 1, not percent.")
+    return tuple(map(float, entries))

@@ -1,0 +1,123 @@
+"""The gauge violation ε from shots."""
+
+from __future__ import annotations
+
+import math
+import warnings
+
+import numpy as np
+
+from cirq_gaugeprotect.analysis import evaluation
+from cirq_gaugeprotect.analysis.evaluation import ShotFunction
+from cirq_gaugeprotect.analysis.intervals import Estimate, Moments, checked_confidence, limit
+from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
+from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.quench import checked_model
+
+
+def estimate_violation(
+    model: GaugeModel,
+    bits: ShotsLike,
+    *,
+    readout: ReadoutCalibration | None = None,
+    confidence: float = 0.95,
+    key: str | None = None,
+    bit_order: str | None = None,
+) -> Estimate:
+    """Estimates ε = (1/L) Σ ⟨(G_j − g*_j)²⟩, with each whole shot as one sample.
+
+    Args:
+        model: Gives the generators, the target sector and the order of the qubits.
+        bits: An array of the shape (shots, qubits), a `cirq.Result`, a DataFrame, a list of
+            bitstrings, or a dictionary from bitstrings to counts.
+        readout: Readout errors to undo.
+        confidence: The level of the interval.
+        key: The measurement or the column to use. By default "lattice", or the only one.
+        bit_order: "model" if the first qubit is leftmost, or the most significant in an integer;
+            "reversed" for Qiskit's order. Bits are in the model's order unless you say otherwise,
+            and integers are refused.
+    """
+    model = checked_model(model)
+    confidence = checked_confidence(confidence)
+    readout = checked_readout(readout, len(model.qubits))
+    shots = as_shots(bits, model.qubits, key, bit_order)
+    warn_about_order(model, shots)
+    return violation_of(model, shots, readout, confidence)
+
+
+def violation_functions(
+    model: GaugeModel, readout: ReadoutCalibration | None
+) -> list[ShotFunction]:
+    """Functions that add up to a shot's ε."""
+    share = 1 / len(model._deviations)
+    return [ShotFunction(d.squared().scaled(share), model, readout) for d in model._deviations]
+
+
+def violation_of(
+    model: GaugeModel, shots: Shots, readout: ReadoutCalibration | None, confidence: float
+) -> Estimate:
+    plain = violation_functions(model, None)
+    functions = plain if readout is None else violation_functions(model, readout)
+    raw = evaluation.summed_values(plain, shots.bits)
+    values = raw if readout is None else evaluation.summed_values(functions, shots.bits)
+    sample = moments(values, shots.counts)
+    other = evaluation.calibration_variance(
+        functions, shots.bits, shots.counts / sample.size, readout
+    )
+    # How large would one more violating shot be? As large as those seen, with one fully random
+    # shot counted among them. With no event at all, the bound so holds for any kind of error.
+    random_shot = sum(function.constant for function in plain)
+    event = (random_shot + raw @ shots.counts) / (1 + shots.counts[raw > 1e-12].sum())
+    tail = (1 - confidence) / 2
+    low = limit(sample, min(0.0, values.min()), tail, other)
+    # A correction can overshoot by chance. That must not claim more than an estimate of zero would.
+    floored = sample._replace(mean=max(sample.mean, 0.0))
+    high = limit(floored, floored.mean + event, 1 - tail, other)
+    return Estimate(
+        value=sample.mean,
+        stderr=standard_error(sample, other),
+        interval=(min(max(low, 0.0), sample.mean), high),
+        confidence=confidence,
+        shots=shots.total,
+    )
+
+
+def moments(values: np.ndarray, counts: np.ndarray) -> Moments:
+    size = float(counts.sum())
+    mean = float(values @ counts) / size
+    weighted = counts * (centered := values - mean) ** 2
+    return Moments(size, mean, float(weighted.sum()) / size, float(weighted @ centered) / size)
+
+
+def standard_error(sample: Moments, other_variance: float) -> float:
+    if sample.size <= 1:
+        return math.nan
+    return math.sqrt(sample.second / (sample.size - 1) + other_variance)
+
+
+def warn_about_order(model: GaugeModel, shots: Shots) -> None:
+    """Warns if the shots obey Gauss's law far better when read another way. Never acts on it."""
+    stride = max(1, len(shots.counts) // 4000)
+    bits, counts = shots.bits[:, ::stride], shots.counts[::stride]
+    functions = violation_functions(model, None)
+
+    def fit(rows: np.ndarray) -> Moments:
+        return moments(evaluation.summed_values(functions, rows), counts)
+
+    given = fit(bits)
+    if given.mean < 0.02:
+        return
+    others = {
+        "in the opposite order of qubits (see bit_order)": fit(bits[::-1]),
+        "with 0 and 1 exchanged (0 is spin up, a particle)": fit(1 - bits),
+        "both reversed and with 0 and 1 exchanged": fit(1 - bits[::-1]),
+    }
+    how, best = min(others.items(), key=lambda item: item[1].mean)
+    noise = math.sqrt((given.second + best.second) / given.size)
+    if best.mean < given.mean / 2 and given.mean - best.mean > 4 * noise:
+        warnings.warn(
+            f"These shots have ε = {given.mean:.2g} as given, but {best.mean:.2g} {how}. "
+            "They were used as given; check how they were written.",
+            stacklevel=3,
+        )

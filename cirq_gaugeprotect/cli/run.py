@@ -1,0 +1,43 @@
+"""`gaugeprotect run`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+
+def add_parser(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser(
+        "run",
+        help="simulate and sample experiment files",
+        description="Simulates each experiment with and without protection, samples it on the "
+        "device that it names, and writes a table and a plot. Running it again resumes.",
+    )
+    parser.add_argument("files", metavar="EXPERIMENT.toml", nargs="+", type=Path)
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="DIR",
+        type=Path,
+        default=Path("results"),
+        help="NAME.toml writes into DIR/NAME (default: results)",
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    parser.set_defaults(command=_run)
+
+
+def _run(args: argparse.Namespace) -> None:
+    from cirq_gaugeprotect.experiments import experiment_file, main_job
+
+    experiments = [experiment_file.read_experiment(path) for path in args.files]
+    if len({experiment.name for experiment in experiments}) < len(experiments):
+        raise ValueError("Two files have the same name and would share a directory. Rename one.")
+    reports = []
+    for experiment in experiments:
+        directory = args.output / experiment.name
+        reports.append(main_job.run_file(experiment, directory, progress=not args.quiet))
+        print(reports[-1].summary())
+        print(f"  wrote {directory / 'table.csv'} and {directory / 'violation.png'}", flush=True)
+    if len(reports) > 1:
+        main_job.save_plot(reports, args.output / "overview.png")
+        print(f"wrote {args.output / 'overview.png'}")

@@ -1,0 +1,156 @@
+"""Experiment files. `docs/formats.md` describes them."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import Any
+
+import cirq
+
+from cirq_gaugeprotect import _checks, _toml
+from cirq_gaugeprotect.experiments.run import checked_steps
+from cirq_gaugeprotect.hardware.device_config import VIRTUAL_PROCESSORS, find_config
+from cirq_gaugeprotect.simulation.digital import METHODS
+from cirq_gaugeprotect.theory import errors, protection
+from cirq_gaugeprotect.theory.quantum_link import QuantumLinkModel
+from cirq_gaugeprotect.theory.quench import Quench
+
+VERSION = 1
+
+_MODEL_KEYS = (
+    "coupling",
+    "mass",
+    "periodic",
+    "staggered_field",
+    "target_sector",
+    "boundary_fields",
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Experiment:
+    """A checked experiment file.
+
+    Attributes:
+        simulation: Further arguments of `simulate`, or None for no simulation.
+        sampling: Further arguments of `run_experiment`, or None for no device.
+    """
+
+    name: str
+    title: str
+    quench: Quench
+    dt: float
+    steps: int
+    order: int
+    simulation: dict[str, Any] | None
+    sampling: dict[str, Any] | None
+
+
+def read_experiment(path: Path) -> Experiment:
+    """Reads a file, and refuses it with one line that says where and why."""
+    with _toml.located(path):
+        optional = ["title", "state", "error", "protection", "device"]
+        content = _toml.table(_toml.read(path, VERSION), ["model", "evolution"], optional)
+        quench = _quench(content)
+        with _toml.located("[evolution]"):
+            evolution = _toml.table(content["evolution"], ["dt", "steps"], ["order", "method"])
+            dt = _checks.positive("dt", evolution["dt"])
+            steps = _checks.integer("steps", evolution["steps"], minimum=1)
+            order = _checks.choice("order", evolution.get("order", 1), (1, 2))
+            method = _checks.choice("method", evolution.get("method", "auto"), (*METHODS, "none"))
+            if method == "none" and "device" not in content:
+                raise ValueError("With method = 'none' and no [device] there is nothing to do.")
+        with _toml.located("[device]"):
+            sampling = _sampling(content["device"], steps, path) if "device" in content else None
+        title = _checks.instance("title", content.get("title", path.stem), str, "text")
+        simulation = None if method == "none" else {"method": method}
+        return Experiment(path.stem, title, quench, dt, steps, order, simulation, sampling)
+
+
+def _quench(content: dict[str, Any]) -> Quench:
+    with _toml.located("[model]"):
+        model = QuantumLinkModel(**_toml.table(content["model"], ["num_sites"], _MODEL_KEYS))
+    with _toml.located("[error]"):
+        error = _error(content["error"], model) if "error" in content else None
+    with _toml.located("[protection]"):
+        term = _protection(content["protection"], model) if "protection" in content else None
+    with _toml.located("[state]"):
+        state = _toml.table(content.get("state", {}), [], ["initial", "allow_violation"])
+        if "initial" in state:
+            _checks.instance("initial", state["initial"], str, "a name or a bitstring, in quotes")
+        return Quench(
+            model,
+            error,
+            term,
+            initial_state=state.get("initial"),
+            allow_violation=state.get("allow_violation", False),
+        )
+
+
+def _by_kind(
+    content: Any, kinds: dict[str, tuple[list[str], list[str]]]
+) -> tuple[str, dict[str, Any]]:
+    """Reads a table whose required and optional keys depend on its kind, the first by default."""
+    keys = ["kind", "strength", *(key for both in kinds.values() for part in both for key in part)]
+    table = _toml.table(content, [], keys)
+    kind = _checks.choice("kind", table.pop("kind", next(iter(kinds))), kinds)
+    with _toml.located(f"kind = {kind!r}"):
+        return kind, _toml.table(table, ["strength", *kinds[kind][0]], kinds[kind][1])
+
+
+def _error(content: Any, model: QuantumLinkModel) -> errors.GaugeError:
+    weights = ["link_weights", "pair_weights"]
+    kind, table = _by_kind(
+        content, {"local": ([], weights), "extreme": ([], []), "pauli_sum": (["terms"], [])}
+    )
+    error: errors.GaugeError
+    if kind == "pauli_sum":
+        terms = _checks.instance("terms", table["terms"], dict, 'a table such as { "X0 X2" = 0.5 }')
+        strings = [_pauli_string(text, weight, model) for text, weight in terms.items()]
+        error = errors.PauliSumError(table["strength"], cirq.PauliSum.from_pauli_strings(strings))
+    else:
+        error = errors.LocalError(**table) if kind == "local" else errors.ExtremeError(**table)
+    error._layers(model)
+    return error
+
+
+def _pauli_string(text: str, weight: Any, model: QuantumLinkModel) -> cirq.PauliString:
+    factors = [re.fullmatch(r"([XYZ])(\d+)", word) for word in text.split()]
+    letters = {int(factor[2]): factor[1] for factor in factors if factor}
+    if not letters or len(letters) < len(factors) or max(letters) >= len(model.qubits):
+        raise ValueError(
+            f"Cannot read the term {text!r}. Write it as 'X0 Z2', with different qubits from 0 to "
+            f"{len(model.qubits) - 1}."
+        )
+    return cirq.PauliString(
+        {model.qubits[index]: letter for index, letter in letters.items()},
+        coefficient=_checks.real(f"The weight of {text!r}", weight),
+    )
+
+
+def _protection(content: Any, model: QuantumLinkModel) -> protection.Protection:
+    kind, table = _by_kind(content, {"linear": (["coefficients"], []), "quadratic": ([], [])})
+    if kind == "quadratic":
+        return protection.QuadraticProtection(**table)
+    linear = protection.LinearProtection(**table)
+    linear._terms(model)
+    return linear
+
+
+def _sampling(content: Any, steps: int, path: Path) -> dict[str, Any]:
+    table = _toml.table(content, ["name"], ["repetitions", "steps", "seed"])
+    name = _checks.instance("name", table["name"], str, "a device's name or file, in quotes")
+    config = find_config(name, path.parent)
+    depths = checked_steps(table.get("steps", steps))
+    if depths[-1] > steps:
+        raise ValueError(
+            f"steps reaches {depths[-1]}. Raise the steps of [evolution], now {steps}."
+        )
+    return {
+        "device": name if name in VIRTUAL_PROCESSORS else config,
+        "steps": depths,
+        "repetitions": _checks.integer("repetitions", table.get("repetitions", 1000), minimum=1),
+        "seed": _checks.integer("seed", table["seed"], minimum=0) if "seed" in table else None,
+    }

@@ -1,0 +1,116 @@
+"""The job of `gaugeprotect run`: simulate, sample, and write a table and a plot."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cirq_gaugeprotect import _files
+from cirq_gaugeprotect.experiments import plots
+from cirq_gaugeprotect.experiments.experiment_file import Experiment
+from cirq_gaugeprotect.experiments.result import ExperimentResult
+from cirq_gaugeprotect.experiments.run import run_experiment
+from cirq_gaugeprotect.simulation.digital import simulate
+from cirq_gaugeprotect.simulation.trajectory import Trajectory
+
+
+@dataclasses.dataclass(frozen=True)
+class Report:
+    """What one experiment file gave. `simulated` is keyed by whether the run was protected."""
+
+    experiment: Experiment
+    simulated: dict[bool, Trajectory]
+    sampled: ExperimentResult | None
+
+    def table(self) -> pd.DataFrame:
+        frames = []
+        for protected, run in self.simulated.items():
+            frame = run.table.rename_axis("step").reset_index()
+            frames.append(frame.assign(source="simulated", protected=protected))
+        if self.sampled is not None:
+            counts = self.sampled.table.select_dtypes("integer").columns
+            frames.append(self.sampled.table.astype(dict.fromkeys(counts, "Int64")))
+            frames[-1]["source"] = self.sampled.where
+        table = pd.concat(frames, ignore_index=True)
+        return table[list(dict.fromkeys(["source", "protected", *table.columns]))]
+
+    def summary(self) -> str:
+        experiment, model = self.experiment, self.experiment.quench.model
+        lines = [
+            experiment.title,
+            f"  {len(model.qubits)} qubits, dt = {experiment.dt:g}, {experiment.steps} steps",
+        ]
+        for protected, run in self.simulated.items():
+            lines.append(
+                f"  simulated, {plots.NAMES[protected] + ':':10} mean ε = "
+                f"{_number(run.mean_violation[-1])}, last ε = {_number(run.violation[-1])} "
+                f"({run.method})"
+            )
+        if self.sampled is not None:
+            table = self.sampled.table
+            last = table[table.step == table.step.max()].sort_values("protected")
+            lines.append(
+                f"  sampled on {self.sampled.where}, step {last.step.iloc[-1]}: "
+                f"{last.two_qubit_gates.iloc[-1]} two-qubit gates, depth {last.depth.iloc[-1]}"
+            )
+            lines += [
+                f"    {plots.NAMES[row.protected] + ':':10} ε = {_number(row.violation)} ± "
+                f"{row.stderr:.2g} (raw {_number(row.raw_violation)}; {row.shots} shots)"
+                for row in last.itertuples()
+            ]
+        return "\n".join(lines)
+
+
+def _number(value: float) -> str:
+    return f"{value:.3g}" if abs(value) >= 0.01 or value == 0 else f"{value:.2e}"
+
+
+def run_file(experiment: Experiment, directory: Path, progress: bool) -> Report:
+    """Runs an experiment, and writes `table.csv` and `violation.png` into `directory`."""
+    quench, dt, order = experiment.quench, experiment.dt, experiment.order
+    simulated = {}
+    if experiment.simulation is not None:
+        for variant in dict.fromkeys([quench.replace(protection=None), quench]):
+            simulated[variant.protection is not None] = simulate(
+                variant,
+                dt,
+                experiment.steps,
+                order=order,
+                progress=progress,
+                **experiment.simulation,
+            )
+    sampled = None
+    if experiment.sampling is not None:
+        sampled = run_experiment(
+            quench,
+            dt,
+            order=order,
+            directory=directory,
+            compare_bare=True,
+            progress=progress,
+            **experiment.sampling,
+        )
+    report = Report(experiment, simulated, sampled)
+    directory.mkdir(parents=True, exist_ok=True)
+    csv = report.table().to_csv(index=False, float_format="%.10g")
+    _files.write_atomically(directory / "table.csv", csv.encode())
+    save_plot([report], directory / "violation.png")
+    return report
+
+
+def save_plot(reports: Sequence[Report], path: Path) -> None:
+    """Draws ε(t) of each report in a panel of its own."""
+    figure = Figure(figsize=(5.6 * len(reports), 4), layout="constrained")
+    for report, ax in zip(reports, figure.subplots(1, len(reports), squeeze=False)[0], strict=True):
+        for protected, run in report.simulated.items():
+            label = f"{plots.NAMES[protected]}, simulated"
+            plots.plot_violation(run, ax, label=label, color=plots.COLORS[protected])
+        where = "no noise" if report.sampled is None else f"sampled on {report.sampled.where}"
+        if report.sampled is not None:
+            plots.plot_violation(report.sampled, ax)
+        ax.set_title(f"{report.experiment.title}\n{where}", fontsize="medium", parse_math=False)
+    plots.save_figure(figure, path)

@@ -1,0 +1,85 @@
+"""Plots of results. Each function takes and returns a matplotlib `Axes`."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cirq_gaugeprotect import _files
+from cirq_gaugeprotect.experiments.result import ExperimentResult
+from cirq_gaugeprotect.simulation.trajectory import Trajectory
+
+COLORS = {True: "#0072b2", False: "#d55e00"}  # Protected and bare; safe for colour-blind readers.
+NAMES = {True: "protected", False: "bare"}
+TIME_LABEL, VIOLATION_LABEL = r"time $t$ ($1/J$)", r"gauge violation $\varepsilon$"
+
+
+def plot_violation(
+    result: Trajectory | ExperimentResult, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Plots ε over time, on a logarithmic scale if there is any violation.
+
+    A simulation is a line. An experiment is points with their intervals, and crosses for the raw
+    values. Where the interval reaches zero, a triangle marks its upper limit instead.
+
+    Args:
+        result: From `simulate` or `run_experiment`.
+        ax: Where to draw. A new figure by default.
+        **style: For matplotlib, such as `label` or `color`.
+    """
+    ax = axes_or_new(ax)
+    if isinstance(result, Trajectory):
+        # Rounding leaves values like 1e-32 where ε is zero, and they would stretch the axis.
+        shown = np.where(result.violation > 1e-18, result.violation, np.nan)
+        is_zero = bool(np.isnan(shown).all())
+        ax.plot(result.times, result.violation if is_zero else shown, **style)
+    elif isinstance(result, ExperimentResult):
+        is_zero = False
+        for protected, rows in result.table.groupby("protected", sort=False):
+            _plot_samples(ax, rows, bool(protected), style)
+    else:
+        raise TypeError(f"result must come from simulate or run_experiment, got {result!r:.60}.")
+    if not is_zero:
+        ax.set_yscale("log")
+    return finish(ax, TIME_LABEL, VIOLATION_LABEL)
+
+
+def _plot_samples(ax: Axes, rows: Any, protected: bool, style: dict[str, Any]) -> None:
+    style = {"color": COLORS[protected], "label": f"{NAMES[protected]}, sampled", **style}
+    seen, bound = rows[rows.low > 0], rows[rows.low <= 0]
+    errors = [seen.violation - seen.low, seen.high - seen.violation]
+    ax.errorbar(seen.time, seen.violation, errors, **{"fmt": "o", "ms": 4, "capsize": 2, **style})
+    ax.plot(bound.time, bound.high, "v", color=style["color"], fillstyle="none")
+    raw = rows[(rows.raw_violation > 0) & (rows.raw_violation != rows.violation)]
+    ax.plot(raw.time, raw.raw_violation, "x", color=style["color"], ms=4, alpha=0.6)
+    labels = ax.get_legend_handles_labels()[1]
+    for marker, label, shown in (("x", "raw readout", raw), ("v", "95 % upper limit", bound)):
+        if len(shown) and label not in labels:
+            ax.plot([], [], marker, color="0.4", fillstyle="none", label=label)
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # Importing it picks a backend, which only this case needs.
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(visible=True, alpha=0.25)
+    if labels := ax.get_legend_handles_labels()[1]:
+        ax.legend(fontsize="small", ncols=1 + (len(labels) > 4))
+    return ax
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    _files.write_atomically(path, buffer.getvalue())

@@ -1,0 +1,140 @@
+"""Finds the cheapest ring or line of a given length in a grid, by simulated annealing.
+
+A ring changes by a flip across one face of the grid: the stretch that it shares with the face is
+replaced by the rest of that face. A line is a ring through one more vertex that neighbours all.
+Sets of edges and of vertices are the bits of Python integers.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import cirq
+import networkx as nx
+import numpy as np
+
+_OUTSIDE = "outside"
+_ATTEMPTS, _MOST_ATTEMPTS = 10, 40
+
+
+class _Flip(NamedTuple):
+    entering: int  # Vertices that must be free.
+    toggled: int  # Vertices that enter or leave.
+    growth: int
+    cost: float
+
+
+class _Face(NamedTuple):
+    edges: int
+    flips: dict[int, _Flip]  # By the edges that the ring shares with the face.
+    whole: _Flip  # From nothing to the ring around this face.
+
+
+def search(graph: nx.Graph, length: int, closed: bool, seed: int) -> list[cirq.GridQubit] | None:
+    """Returns the best ring or line found. Nodes and edges carry a "cost"."""
+    if not _can_hold(graph, length, closed):
+        return None
+    if length == 1:
+        return [min(graph, key=lambda qubit: graph.nodes[qubit]["cost"])]
+    cycles: list[Sequence[object]] = list(_faces(graph))
+    scale = graph.size("cost") / graph.size() + np.mean([c for _, c in graph.nodes(data="cost")])
+    starts = len(cycles)
+    if not closed:
+        extra = [[_OUTSIDE, *edge] for edge in graph.edges]
+        extra += [
+            [_OUTSIDE, a, b, c] for b in graph for a, c in itertools.combinations(graph[b], 2)
+        ]
+        cycles, starts = [*extra, *3 * cycles], graph.size()
+        graph = graph.copy()
+        graph.add_edges_from([(_OUTSIDE, qubit) for qubit in graph], cost=0.0)
+        graph.nodes[_OUTSIDE]["cost"] = 0.0
+    edges = list(graph.edges)
+    bits = {vertex: 1 << index for index, vertex in enumerate(graph)}
+    bits |= {frozenset(edge): 1 << index for index, edge in enumerate(edges)}
+    faces = [_face(graph, cycle, bits, scale) for cycle in cycles]
+    rng, found = np.random.default_rng(seed), []
+    for attempt in range(_MOST_ATTEMPTS):
+        moves = (60_000 + 1500 * length) * (1 if closed else 2)
+        found += _anneal(faces, faces[rng.integers(starts)], length + (not closed), moves, rng)
+        if found and attempt + 1 >= _ATTEMPTS:
+            break
+    if not found:
+        return None
+    best = min(found)[1]
+    ring = nx.Graph(edge for index, edge in enumerate(edges) if best >> index & 1)
+    order = [a for a, _ in nx.find_cycle(ring, min(ring) if closed else _OUTSIDE)]
+    return order if closed else order[1:]
+
+
+def _can_hold(graph: nx.Graph, length: int, closed: bool) -> bool:
+    """A ring or line takes the two colours of the chessboard in turn."""
+    for part in (nx.biconnected_components if closed else nx.connected_components)(graph):
+        black = sum((qubit.row + qubit.col) % 2 for qubit in part)
+        if length <= min(2 * min(black, len(part) - black) + (not closed), len(part)):
+            return not closed or (length % 2 == 0 and length >= 4)
+    return False
+
+
+def _faces(graph: nx.Graph) -> Iterator[list[cirq.GridQubit]]:
+    """The squares of the grid, and the larger faces around missing qubits and couplers."""
+    for part in sorted(map(sorted, nx.biconnected_components(graph))):
+        if len(part) < 4:
+            continue
+        embedding, seen = nx.PlanarEmbedding(), set()  # type: ignore[var-annotated]
+        around = {q: [q + step for step in ((-1, 0), (0, 1), (1, 0), (0, -1))] for q in part}
+        embedding.set_data(
+            {q: [p for p in around[q] if p in around and graph.has_edge(p, q)] for q in part}
+        )
+        for edge in sorted(embedding.edges):
+            if edge not in seen:
+                yield embedding.traverse_face(*edge, seen)
+
+
+def _face(graph: nx.Graph, cycle: Sequence[object], bits: dict[object, int], scale: float) -> _Face:
+    def path(vertices: Sequence[object]) -> tuple[int, int, float]:
+        """Its edges, its inner vertices, and the cost of both."""
+        pairs, inner = list(itertools.pairwise(vertices)), vertices[1:-1]
+        cost = sum(graph.edges[p]["cost"] for p in pairs) + sum(
+            graph.nodes[v]["cost"] for v in inner
+        )
+        return sum(bits[frozenset(p)] for p in pairs), sum(bits[v] for v in inner), cost / scale
+
+    size, twice, flips = len(cycle), [*cycle, *cycle], {}
+    for start, shared in itertools.product(range(size), range(1, size)):
+        old_edges, leaving, old_cost = path(twice[start : start + shared + 1])
+        _, entering, new_cost = path(twice[start + shared : start + size + 1])
+        if not leaving & bits.get(_OUTSIDE, 0):
+            growth = size - 2 * shared
+            flips[old_edges] = _Flip(entering, entering | leaving, growth, new_cost - old_cost)
+    edges, inner, cost = path(twice[: size + 1])
+    cost += graph.nodes[cycle[0]]["cost"] / scale
+    return _Face(edges, flips, _Flip(0, inner | bits[cycle[0]], size, cost))
+
+
+def _anneal(
+    faces: Sequence[_Face], start: _Face, length: int, moves: int, rng: np.random.Generator
+) -> list[tuple[float, int]]:
+    """The cost and the edges of the best ring of that length that one run passed, if any."""
+    edges, (_, used, size, cost) = start.edges, start.whole
+    best = (cost, edges) if size == length else (math.inf, 0)
+    picks = rng.integers(len(faces), size=moves).tolist()
+    allowances = (rng.exponential(size=moves) * np.geomspace(1.0, 0.03, moves)).tolist()
+    # Costs are in units of an average qubit with its coupler. The price of a missing qubit follows
+    # demand, so that the length hovers around its goal and the ring can crawl.
+    price = 1.0
+    for pick, allowance in zip(picks, allowances, strict=True):
+        face = faces[pick]
+        flip = face.flips.get(edges & face.edges)
+        if flip is None or used & flip.entering:
+            continue
+        price += 0.004 * ((size < length) - (size > length))
+        excess = abs(size + flip.growth - length) - abs(size - length)
+        if flip.cost - price * flip.growth + 0.1 * excess < allowance:
+            edges, used = edges ^ face.edges, used ^ flip.toggled
+            size, cost = size + flip.growth, cost + flip.cost
+            if size == length and cost < best[0]:
+                best = cost, edges
+    return [best] if best[1] else []

@@ -1,0 +1,98 @@
+"""Merges a run of single-qubit gates into as few native ones as its symbols allow."""
+
+from __future__ import annotations
+
+import cmath
+import functools
+import math
+from typing import TypeAlias
+
+import cirq
+import numpy as np
+import sympy
+
+# A matrix as its four entries, or the symbolic exponent t of Z**t. Both can be hashed.
+Rotation: TypeAlias = tuple[complex, ...] | sympy.Expr
+
+_EXACT = 1e-9
+
+
+def rotation_of(gate: cirq.Gate) -> Rotation:
+    """The hashable form of a numeric gate or of a symbolic `ZPowGate`."""
+    if isinstance(gate, cirq.ZPowGate) and cirq.is_parameterized(gate):
+        return _serializable(gate.exponent)
+    return tuple(cirq.unitary(gate).ravel().tolist())
+
+
+@functools.lru_cache(maxsize=2**14)
+def merge(run: tuple[Rotation, ...]) -> tuple[cirq.Gate, ...]:
+    """Returns gates, in order, with the product of `run` up to a phase.
+
+    Engine can only add and multiply symbols. So the result is one gate if the fixed gates around
+    a symbolic rotation carry its axis to the poles or the equator, and otherwise it is several.
+    """
+    # An entry (before, x, after) is Z**after · X**x · Z**before.
+    done = [[0.0, 0.0, 0.0]]
+    matrix = np.eye(2, dtype=complex)
+    for rotation in run:
+        if isinstance(rotation, tuple):
+            matrix = np.reshape(rotation, (2, 2)) @ matrix
+        else:
+            _append(done, *_euler(matrix))
+            done[-1][2] += rotation
+            matrix = np.eye(2, dtype=complex)
+    _append(done, *_euler(matrix))
+    return tuple(_native(*angles) for angles in done)
+
+
+def _append(done: list[list[cirq.TParamVal]], before: float, x: float, after: float) -> None:
+    old_before, old_x, between = done[-1][0], done[-1][1], done[-1][2] + before
+    if _near(x, 0):
+        done[-1] = [old_before, old_x, between + after]
+    elif _near(x, 1):
+        done[-1] = [old_before, old_x + 1, after - between]
+    elif _near(old_x, 0):
+        done[-1] = [old_before + between, x, after]
+    elif _near(old_x, 1):
+        done[-1] = [old_before - between, x + 1, after]
+    elif _near(x, 0.5) and _near(old_x, 0.5):
+        # √X · Z**t · √X = S† · X**(1 − t) · S†, up to a phase.
+        done[-1] = [old_before + 0.5, 1 - between, after + 0.5]
+    else:
+        done.append([before, x, after])
+
+
+def _near(exponent: cirq.TParamVal, value: float) -> bool:
+    return not cirq.is_parameterized(exponent) and abs(float(exponent) - value) < _EXACT
+
+
+def _euler(matrix: np.ndarray) -> tuple[float, float, float]:
+    """Exponents (before, x, after) with x from 0 to 1. Small angles keep their precision."""
+    special = matrix / cmath.sqrt(matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0])
+    total, difference = cmath.phase(special[1, 1]), cmath.phase(1j * special[1, 0])
+    x = 2 * math.atan2(abs(special[1, 0]), abs(special[1, 1]))
+    return (total - difference) / math.pi, x / math.pi, (total + difference) / math.pi
+
+
+def _native(before: cirq.TParamVal, x: cirq.TParamVal, after: cirq.TParamVal) -> cirq.Gate:
+    if _near(x, 0):
+        return cirq.ZPowGate(exponent=_tidy(before + after))  # Virtual: no pulse, no error.
+    return cirq.PhasedXZGate(
+        x_exponent=_tidy(x), z_exponent=_tidy(before + after), axis_phase_exponent=_tidy(-before)
+    )
+
+
+def _tidy(exponent: cirq.TParamVal) -> cirq.TParamVal:
+    # Engine carries float32, so whole turns would cost precision.
+    return exponent if cirq.is_parameterized(exponent) else math.remainder(float(exponent), 2)
+
+
+def _serializable(exponent: sympy.Expr) -> sympy.Expr:
+    exponent = exponent.xreplace({sympy.pi: sympy.Float(math.pi, 17)})
+    for node in sympy.preorder_traversal(exponent):
+        if not isinstance(node, sympy.Add | sympy.Mul | sympy.Pow | sympy.Symbol | sympy.Number):
+            raise ValueError(
+                f"Quantum Engine cannot evaluate {node}: it takes only sums, products and powers "
+                "of symbols. Resolve it first, or use cirq.flatten."
+            )
+    return exponent
