@@ -92,6 +92,8 @@ class Run:
             raise damaged
         jobs = [Job(**{**job, "task": Task(**job["task"])}) for job in header.pop("jobs")]
         run = cls(directory, header, jobs)
+        for job in filter(run.has_shots, jobs):
+            job.state = "done"  # The manifest is not rewritten after every job.
         known = {run._path(job) for job in jobs}
         for stray in set(directory.glob("shots/[0-9]*.npz")) - known:
             raise DamagedRunError(
@@ -154,7 +156,7 @@ class Run:
         """All shots so far, with those of the same circuit joined."""
         parts: dict[Task, list[np.ndarray]] = {}
         for job in self.jobs:
-            if job.state == "done" or self.has_shots(job):
+            if job.state == "done":
                 parts.setdefault(job.task, []).append(self.read_shots(job))
         return {task: np.concatenate(arrays) for task, arrays in parts.items()}
 

@@ -22,6 +22,14 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         default=Path("results"),
         help="NAME.toml writes into DIR/NAME (default: results)",
     )
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="compile and validate, print jobs, shots and device time, and send nothing",
+    )
+    parser.add_argument(
+        "--repetitions", metavar="N", type=int, help="shots per circuit, in place of the file's"
+    )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     parser.set_defaults(command=_run)
 
@@ -32,12 +40,22 @@ def _run(args: argparse.Namespace) -> None:
     experiments = [experiment_file.read_experiment(path) for path in args.files]
     if len({experiment.name for experiment in experiments}) < len(experiments):
         raise ValueError("Two files have the same name and would share a directory. Rename one.")
-    reports = []
     for experiment in experiments:
-        directory = args.output / experiment.name
-        reports.append(main_job.run_file(experiment, directory, progress=not args.quiet))
+        if experiment.sampling is not None and args.repetitions is not None:
+            experiment.sampling["repetitions"] = args.repetitions
+    jobs = [main_job.MainJob(each, args.output / each.name) for each in experiments]
+    if args.dry_run:
+        for job in jobs:
+            print(job.experiment.title)
+            print(job.request.plan() if job.request else "No device, so no jobs.")
+        return
+    for job in jobs:
+        job.check()
+    reports = []
+    for job in jobs:
+        reports.append(job.run(progress=not args.quiet))
         print(reports[-1].summary())
-        print(f"  wrote {directory / 'table.csv'} and {directory / 'violation.png'}", flush=True)
+        print(f"  wrote table.csv and violation.png in {job.directory}", flush=True)
     if len(reports) > 1:
         main_job.save_plot(reports, args.output / "overview.png")
         print(f"wrote {args.output / 'overview.png'}")

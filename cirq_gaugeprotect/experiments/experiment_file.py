@@ -10,7 +10,7 @@ from typing import Any
 import cirq
 
 from cirq_gaugeprotect import _checks, _toml
-from cirq_gaugeprotect.experiments.run import checked_steps
+from cirq_gaugeprotect.experiments.request import checked_steps
 from cirq_gaugeprotect.hardware.device_config import VIRTUAL_PROCESSORS, find_config
 from cirq_gaugeprotect.simulation.digital import METHODS
 from cirq_gaugeprotect.theory import errors, protection

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.experiments import plots
 from cirq_gaugeprotect.experiments.experiment_file import Experiment
+from cirq_gaugeprotect.experiments.layout_plot import plot_layout
+from cirq_gaugeprotect.experiments.request import Request
 from cirq_gaugeprotect.experiments.result import ExperimentResult
-from cirq_gaugeprotect.experiments.run import run_experiment
-from cirq_gaugeprotect.simulation.digital import simulate
+from cirq_gaugeprotect.simulation.digital import choose_engine, simulate
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 
 
@@ -69,37 +70,55 @@ def _number(value: float) -> str:
     return f"{value:.3g}" if abs(value) >= 0.01 or value == 0 else f"{value:.2e}"
 
 
-def run_file(experiment: Experiment, directory: Path, progress: bool) -> Report:
-    """Runs an experiment, and writes `table.csv` and `violation.png` into `directory`."""
-    quench, dt, order = experiment.quench, experiment.dt, experiment.order
-    simulated = {}
-    if experiment.simulation is not None:
-        for variant in dict.fromkeys([quench.replace(protection=None), quench]):
-            simulated[variant.protection is not None] = simulate(
-                variant,
-                dt,
-                experiment.steps,
-                order=order,
-                progress=progress,
-                **experiment.simulation,
-            )
-    sampled = None
-    if experiment.sampling is not None:
-        sampled = run_experiment(
-            quench,
-            dt,
-            order=order,
+class MainJob:
+    """One experiment file and the directory for its results."""
+
+    def __init__(self, experiment: Experiment, directory: Path) -> None:
+        self.experiment, self.directory = experiment, directory
+        self.request = experiment.sampling and Request(
+            experiment.quench,
+            experiment.dt,
+            order=experiment.order,
             directory=directory,
             compare_bare=True,
-            progress=progress,
             **experiment.sampling,
         )
-    report = Report(experiment, simulated, sampled)
-    directory.mkdir(parents=True, exist_ok=True)
-    csv = report.table().to_csv(index=False, float_format="%.10g")
-    _files.write_atomically(directory / "table.csv", csv.encode())
-    save_plot([report], directory / "violation.png")
-    return report
+
+    def check(self) -> None:
+        """Refuses what cannot be done, before anything is."""
+        if self.experiment.simulation is not None:
+            try:
+                choose_engine(self.experiment.quench, **self.experiment.simulation)
+            except MemoryError as error:
+                raise MemoryError(f'{error} In [evolution], method = "none" skips it.') from None
+        if self.request:
+            self.request.check()
+
+    def run(self, progress: bool) -> Report:
+        """Writes `table.csv` and `violation.png`, and a run directory if there is a device."""
+        experiment, simulated = self.experiment, {}
+        if experiment.simulation is not None:
+            for quench in dict.fromkeys(
+                [experiment.quench.replace(protection=None), experiment.quench]
+            ):
+                simulated[quench.protection is not None] = simulate(
+                    quench,
+                    experiment.dt,
+                    experiment.steps,
+                    order=experiment.order,
+                    progress=progress,
+                    **experiment.simulation,
+                )
+        report = Report(experiment, simulated, self.request.run(progress) if self.request else None)
+        self.directory.mkdir(parents=True, exist_ok=True)
+        csv = report.table().to_csv(index=False, float_format="%.10g")
+        _files.write_atomically(self.directory / "table.csv", csv.encode())
+        save_plot([report], self.directory / "violation.png")
+        if report.sampled is not None and self.request:
+            figure = Figure(figsize=(6.5, 5), layout="constrained")
+            plot_layout(report.sampled.qubit_map, self.request.device, figure.subplots())
+            plots.save_figure(figure, self.directory / "layout.png")
+        return report
 
 
 def save_plot(reports: Sequence[Report], path: Path) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from pathlib import Path
 
 import cirq
@@ -55,10 +56,15 @@ class ExperimentResult:
         return self._shots[task].copy()
 
     @functools.cached_property
-    def readout(self) -> ReadoutCalibration:
-        """The readout errors that the experiment's own calibration circuits measured."""
-        zeros, ones = self._shots[Task("zeros")], self._shots[Task("ones")]
-        return ReadoutCalibration.from_shots(self.quench.model, zeros, ones)
+    def readout(self) -> ReadoutCalibration | None:
+        """The readout errors that the run measured, or None if they cannot be undone."""
+        try:
+            zeros, ones = self._shots[Task("zeros")], self._shots[Task("ones")]
+            return ReadoutCalibration.from_shots(self.quench.model, zeros, ones)
+        except (KeyError, ValueError) as error:
+            reason = "Its calibration has not run yet." if isinstance(error, KeyError) else error
+            warnings.warn(f"This run has raw values only. {reason}", stacklevel=2)
+            return None
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
@@ -73,7 +79,9 @@ class ExperimentResult:
                     "time": task.step * self.dt,
                     "protected": task.kind == "main" and self.quench.protection is not None,
                     "shots": shots.total,
-                    **_columns("", violation_of(model, shots, self.readout, 0.95)),
+                    **_columns(
+                        "", violation_of(model, shots, self.readout, 0.95) if self.readout else None
+                    ),
                     **_columns("raw_", violation_of(model, shots, None, 0.95)),
                     "two_qubit_gates": self._jobs[task].two_qubit_gates,
                     "depth": self._jobs[task].depth,
@@ -90,12 +98,20 @@ class ExperimentResult:
         return f"Experiment on {self.where}\n{self.table.to_string(index=False)}"
 
 
-def _columns(prefix: str, estimate: Estimate) -> dict[str, float]:
-    values = (estimate.value, estimate.stderr, *estimate.interval)
+def _columns(prefix: str, estimate: Estimate | None) -> dict[str, float]:
+    values = (estimate.value, estimate.stderr, *estimate.interval) if estimate else [np.nan] * 4
     names = ("violation", "stderr", "low", "high")
     return {prefix + name: value for name, value in zip(names, values, strict=True)}
 
 
 def load_run(directory: _files.PathLike) -> ExperimentResult:
     """Opens a run directory for analysis. It needs no device and changes nothing."""
-    return ExperimentResult(Run.load(Path(directory)))
+    run = Run.load(Path(directory))
+    result = ExperimentResult(run)
+    if pending := run.pending():
+        warnings.warn(
+            f"{len(pending)} of the {len(run.jobs)} jobs in {directory} have no shots yet. "
+            "Run the experiment again to finish them.",
+            stacklevel=2,
+        )
+    return result

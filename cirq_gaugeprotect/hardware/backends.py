@@ -16,10 +16,6 @@ from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 Work = Sequence[tuple[Job, cirq.Circuit]]
 
 
-class SubmissionError(RuntimeError):
-    """A run could not go on. The message says why; finished shots are kept."""
-
-
 class Failure(NamedTuple):
     """A job that has ended for good without shots."""
 

@@ -91,12 +91,9 @@ def compile_circuit(
     qubits = {qubit for moment in set(moments) for qubit in moment.qubits}
     if not qubits or any(qubit.dimension != 2 for qubit in qubits):
         raise ValueError(f"The circuit must act on qubits, but it acts on {sorted(qubits)}.")
-    if isinstance(layout, Mapping):
-        if missing := qubits - layout.keys():
-            raise ValueError(f"The layout has no place for {sorted(missing)}. Add them.")
-        qubit_map = dict(zip(layout, device.layout or (), strict=True))
-    else:
-        qubit_map = place_moments(moments, device, seed)
+    if isinstance(layout, Mapping) and (missing := qubits - layout.keys()):
+        raise ValueError(f"The layout has no place for {sorted(missing)}. Add them.")
+    qubit_map = place_moments(moments, device, seed, layout if isinstance(layout, Mapping) else ())
     return Compiler(device, qubit_map, keep_z_layers=keep_z_layers).compile(moments)
 
 

@@ -7,6 +7,7 @@ import functools
 import os
 import statistics
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import cirq
@@ -16,7 +17,8 @@ import networkx as nx
 from cirq_gaugeprotect import _checks, _files, _toml
 from cirq_gaugeprotect.hardware import device_config
 from cirq_gaugeprotect.hardware.calibration import ErrorRates
-from cirq_gaugeprotect.hardware.device_config import grid_qubit
+from cirq_gaugeprotect.hardware.device_config import EngineConfig, grid_qubit
+from cirq_gaugeprotect.hardware.engine_connection import Connection
 from cirq_gaugeprotect.hardware.gate_sets import GATE_SETS, GateSet
 
 QubitLike = cirq.GridQubit | Sequence[int]
@@ -43,6 +45,7 @@ class Device:
     exclude_qubits: frozenset[cirq.GridQubit] = frozenset()
     exclude_couplers: frozenset[frozenset[cirq.GridQubit]] = frozenset()
     layout: tuple[cirq.GridQubit, ...] | None = None
+    _connection: Connection | None = None
 
     def __repr__(self) -> str:
         return f"<Device {self.name}: {len(self._couplers)} usable qubits, {self.gate_set} gates>"
@@ -77,8 +80,11 @@ def load_device(
     exclude_couplers: Iterable[Sequence[QubitLike]] = (),
     layout: Sequence[QubitLike] | None = None,
     noise_properties: cirq_google.GoogleNoiseProperties | None = None,
+    engine: cirq_google.Engine | None = None,
 ) -> Device:
     """Returns a device with your choices applied.
+
+    For a real processor this reads the live specification and calibration, and sends no job.
 
     Args:
         device: "willow_pink", "weber" or "rainbow" for Google's virtual devices, the path of a
@@ -91,12 +97,16 @@ def load_device(
         layout: The device qubit for each of a circuit's qubits, which are taken in the order of
             the model, or else in sorted order.
         noise_properties: A calibration to use in place of the device's own.
+        engine: Makes `device` a real processor, given by its id or its configuration, and is
+            used in place of the configuration's project and the default credentials.
     """
-    if isinstance(device, str | os.PathLike):
-        path = device_config.find_config(device)
-        config = device_config.read_config(path)
-        with _toml.located(path):
-            device = load_device(_virtual(config.processor), **config.options)
+    if engine is not None:
+        _checks.instance("engine", engine, cirq_google.Engine, "a cirq_google.Engine")
+        _checks.instance("With an engine, device", device, str | os.PathLike, "an id or a file")  # type: ignore[arg-type]
+    if engine is not None and isinstance(device, str) and not device.endswith(".toml"):
+        device = _live(device, EngineConfig(engine.project_id), engine)
+    elif isinstance(device, str | os.PathLike):
+        device = _from_file(device_config.find_config(device), engine)
     elif isinstance(device, cirq_google.GridDevice):
         device = Device("custom", device, noise_properties, _best_gate(device, noise_properties))
     elif not isinstance(device, Device):
@@ -125,6 +135,40 @@ def load_device(
         if qubit in (device.layout or ())[:index]:
             raise ValueError(f"The layout uses {qubit!r} twice. Give different qubits.")
     return device
+
+
+def _from_file(path: Path, engine: cirq_google.Engine | None) -> Device:
+    config = device_config.read_config(path)
+    access = config.engine or (engine and EngineConfig(engine.project_id))
+    with _toml.located(path):
+        base = _live(config.processor, access, engine) if access else _virtual(config.processor)
+        return load_device(base, **config.options)
+
+
+def _live(processor: str, config: EngineConfig, engine: cirq_google.Engine | None) -> Device:
+    connection = Connection(processor, config, engine)
+    grid, noise = connection.describe()
+    return Device(processor, grid, noise, _best_gate(grid, noise), _connection=connection)
+
+
+def behind_sampler(sampler: cirq_google.ProcessorSampler, device: Device) -> Device:
+    """The live processor that a sampler of Engine's talks to, with the choices of `device`."""
+    processor: Any = sampler.processor
+    if device.name not in (processor.processor_id, "custom"):
+        raise ValueError(
+            f"The sampler runs on {processor.processor_id!r}, but device is {device.name!r}. Pass "
+            f"device=load_device({processor.processor_id!r}, engine=engine), and no sampler."
+        )
+    config = EngineConfig(
+        processor.project_id, sampler.device_config_name, sampler.run_name, sampler.snapshot_id
+    )
+    return load_device(
+        _live(processor.processor_id, config, processor.engine()),
+        gate_set=device.gate_set,
+        exclude_qubits=set(device.exclude_qubits),
+        exclude_couplers=[tuple(pair) for pair in device.exclude_couplers],
+        layout=device.layout,
+    )
 
 
 @functools.cache
@@ -158,7 +202,7 @@ def _best_gate(
 
 
 def _listed(name: str, values: Any) -> tuple[Any, ...]:
-    return tuple(values) if isinstance(values, set) else _checks.items(name, values)
+    return tuple(values) if isinstance(values, set | frozenset) else _checks.items(name, values)
 
 
 def _qubits(device: Device, name: str, values: Any) -> tuple[cirq.GridQubit, ...]:

@@ -46,13 +46,18 @@ def place(model: GaugeModel, device: DeviceLike = "willow_pink", *, seed: int = 
     return _place(model.qubits, edges, [], load_device(device), seed)
 
 
-def place_moments(moments: Iterable[cirq.Moment], device: Device, seed: int) -> QubitMap:
-    """Places a circuit: its hops on couplers, and its other gates as near as they can be."""
+def place_moments(
+    moments: Iterable[cirq.Moment], device: Device, seed: int, leading: Iterable[cirq.Qid]
+) -> QubitMap:
+    """Places a circuit: its hops on couplers, and its other gates as near as they can be.
+
+    The map starts with the `leading` qubits, whether the circuit uses them or not.
+    """
     distinct = list(dict.fromkeys(moments))
     ops = [op for moment in distinct for op in moment]
     # A z layer lists the model's qubits in the model's order.
     first = [op.qubits[0] for op in ops if Z_LAYER_TAG in op.tags or MIDPOINT_TAG in op.tags]
-    qubits = list(dict.fromkeys([*first, *sorted({q for op in ops for q in op.qubits})]))
+    qubits = list(dict.fromkeys([*leading, *first, *sorted({q for op in ops for q in op.qubits})]))
     hops = [op for op in ops if isinstance(op.gate, HopGate)]
     others = collections.Counter(
         (min(pair), max(pair))

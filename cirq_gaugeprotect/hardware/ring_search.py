@@ -55,11 +55,12 @@ def search(graph: nx.Graph, length: int, closed: bool, seed: int) -> list[cirq.G
     bits = {vertex: 1 << index for index, vertex in enumerate(graph)}
     bits |= {frozenset(edge): 1 << index for index, edge in enumerate(edges)}
     faces = [_face(graph, cycle, bits, scale) for cycle in cycles]
-    rng, found = np.random.default_rng(seed), []
+    rng, size = np.random.default_rng(seed), length + (not closed)
+    found = [(face.whole.cost, face.edges) for face in faces[:starts] if face.whole.growth == size]
     for attempt in range(_MOST_ATTEMPTS):
         moves = (60_000 + 1500 * length) * (1 if closed else 2)
-        found += _anneal(faces, faces[rng.integers(starts)], length + (not closed), moves, rng)
-        if found and attempt + 1 >= _ATTEMPTS:
+        found += _anneal(faces, faces[rng.integers(starts)], size, moves, rng)
+        if found and attempt + 1 >= _ATTEMPTS + length // 8:
             break
     if not found:
         return None

@@ -18,8 +18,9 @@ from cirq_google.engine import engine_validator
 from cirq_gaugeprotect import _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect.analysis.run_directory import Job, Run, Task, encode_shots
-from cirq_gaugeprotect.hardware.backends import Backend, Failure, SubmissionError
+from cirq_gaugeprotect.hardware.backends import Backend, Failure
 from cirq_gaugeprotect.hardware.compiler import CompiledCircuit
+from cirq_gaugeprotect.hardware.engine_connection import SubmissionError
 
 _MAX_RESULT_BITS = 24_000_000  # A job's result stays under the 4 MB of a default gRPC message.
 
@@ -115,7 +116,7 @@ def run_jobs(
     if failed:
         raise SubmissionError(
             f"{len(failed)} of {len(jobs)} jobs failed; the first, {failed[0].job_id}: "
-            f"{failed[0].failure}. The others' shots are saved. Run again to replace the failed."
+            f"{failed[0].failure}. All finished shots are saved. Run again for the rest."
         )
 
 

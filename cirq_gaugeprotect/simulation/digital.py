@@ -42,15 +42,8 @@ def simulate(
     """
     _checks.no_symbols("simulate", checked_quench(quench), dt)
     dt, steps = _checks.positive("dt", dt), _checks.integer("steps", steps, minimum=0)
-    order, method = (
-        _checks.choice("order", order, (1, 2)),
-        _checks.choice("method", method, METHODS),
-    )
-    _machine.require_memory(
-        qsim_engine.memory_needed(quench),
-        f"Simulating {len(quench.model.qubits)} qubits on qsim",
-        "Use fewer sites.",
-    )
+    order = _checks.choice("order", order, (1, 2))
+    choose_engine(quench, method)
     with progress_bar(progress, steps, "Simulating", "step") as bar:
         fields, state = qsim_engine.run(quench, dt, steps, order, qsim_options, bar.update)
     violation = fields["violation"]
@@ -61,4 +54,14 @@ def simulate(
         method="qsim",
         final_state=state if return_state else None,
         **fields,
+    )
+
+
+def choose_engine(quench: Quench, method: str) -> None:
+    """Refuses a job that cannot fit."""
+    _checks.choice("method", method, METHODS)
+    _machine.require_memory(
+        qsim_engine.memory_needed(quench),
+        f"Simulating {len(quench.model.qubits)} qubits on qsim",
+        "Use fewer sites.",
     )
