@@ -1,8 +1,16 @@
 # The public interface. `lazy_loader` reads this list at run time.
 from ._version import __version__ as __version__
+from .analysis.files import read_shots as read_shots
 from .analysis.intervals import Estimate as Estimate
+from .analysis.observables import estimate_observable as estimate_observable
+from .analysis.planning import shots_to_distinguish as shots_to_distinguish
+from .analysis.planning import shots_to_resolve as shots_to_resolve
+from .analysis.postselection import PostSelection as PostSelection
+from .analysis.postselection import postselect as postselect
 from .analysis.readout import ReadoutCalibration as ReadoutCalibration
 from .analysis.run_directory import DamagedRunError as DamagedRunError
+from .analysis.summary import ShotSummary as ShotSummary
+from .analysis.summary import analyze_shots as analyze_shots
 from .analysis.violation import estimate_violation as estimate_violation
 from .circuits.gates import ExtremeErrorGate as ExtremeErrorGate
 from .circuits.gates import HopGate as HopGate
@@ -12,6 +20,8 @@ from .circuits.noise import CoherentErrorNoise as CoherentErrorNoise
 from .circuits.trotter import trotter_circuit as trotter_circuit
 from .circuits.trotter import trotter_step as trotter_step
 from .experiments.layout_plot import plot_layout as plot_layout
+from .experiments.mitigation import Mitigation as Mitigation
+from .experiments.plots import plot_density as plot_density
 from .experiments.plots import plot_violation as plot_violation
 from .experiments.request import ExperimentPlan as ExperimentPlan
 from .experiments.result import ExperimentResult as ExperimentResult

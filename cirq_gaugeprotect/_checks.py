@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import math
 import numbers
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import cirq
@@ -99,3 +100,12 @@ def no_symbols(task: str, *values: Any) -> None:
             f"{task} needs numbers, but {', '.join(names)} has no value. "
             "Give it one with cirq.resolve_parameters."
         )
+
+
+@contextlib.contextmanager
+def located(place: object) -> Iterator[None]:
+    """Puts the name of a file, a table or a line in front of the errors that come from it."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{place}: {error}") from None

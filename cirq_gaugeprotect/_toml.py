@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -50,12 +49,3 @@ def table(value: Any, required: Collection[str], optional: Collection[str]) -> d
         if key not in value:
             raise ValueError(f"The key {key!r} is missing. Add it.")
     return dict(value)
-
-
-@contextlib.contextmanager
-def located(place: object) -> Iterator[None]:
-    """Puts a file's or a table's name in front of the errors that come from it."""
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{place}: {error}") from None

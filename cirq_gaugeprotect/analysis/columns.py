@@ -43,6 +43,8 @@ def from_header(names: Sequence[str], qubits: Sequence[cirq.Qid], key: str | Non
             raise ValueError(f"No column is named {key!r}. Give a key from {list(names)}.")
         return Layout([list(names).index(key)], count)
     rest = [i for i, name in enumerate(plain) if i != count and not _INDEX.fullmatch(name)]
+    if [plain[i] for i in rest] == ["0", "1"] and count is None:
+        raise ValueError("The columns '0' and '1' need names. Call them 'bitstring' and 'count'.")
     if len(names) == 1 or len(rest) == 1:
         return Layout(rest or [0], count)
     by_qubit = [plain.index(name) for q in qubits if (name := _plain(str(q))) in plain]
@@ -54,15 +56,24 @@ def from_header(names: Sequence[str], qubits: Sequence[cirq.Qid], key: str | Non
         )
     if len(by_qubit) == len(qubits):
         return Layout(by_qubit, count)
-    numbered = [re.fullmatch(r"(\D*)(\d+)(\D*)", plain[i]) for i in rest]
+    require_order([names[i] for i in rest])
+    return Layout(rest, count)
+
+
+def require_order(names: Sequence[str]) -> None:
+    """Refuses names such as q0, q1, q10, q2, whose positions and numbers disagree."""
+    numbered = [re.fullmatch(r"(\D*)(\d+)(\D*)", _plain(name)) for name in names]
     if all(numbered) and len({(m[1], m[3]) for m in numbered if m}) == 1:
         numbers = [int(m[2]) for m in numbered if m]
-        if numbers != sorted(numbers):
+        if numbers != sorted(set(numbers)):
             raise ValueError(
-                f"The columns {[names[i] for i in rest]!r:.100} are not in the order of their "
-                "numbers. Put them in the order of the model's qubits, and number them so."
+                f"The columns {list(names)!r:.100} are not in the order of their numbers. "
+                "Put them in the order of the model's qubits, and number them so."
             )
-    return Layout(rest, count)
+
+
+def is_count(name: str) -> bool:
+    return bool(_COUNT.fullmatch(_plain(name)))
 
 
 def _plain(name: str) -> str:

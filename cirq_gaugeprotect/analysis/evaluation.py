@@ -61,14 +61,26 @@ class ShotFunction:
             return self._evaluate(bits[self.rows])
         return self.table.take(self.patterns(bits))
 
+    def integers(self, bits: np.ndarray) -> np.ndarray:
+        """The values of a generator."""
+        if self.table is None:
+            return np.rint(summed_values([self], bits))
+        return np.rint(self.table).astype(np.int16).take(self.patterns(bits))
+
+    def histogram(self, bits: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One record per entry of the table, with its count: all that this function can see."""
+        records = np.zeros((len(bits), self._patterns.shape[1]), np.uint8)
+        records[self.rows] = self._patterns
+        totals = np.zeros(records.shape[1])
+        for block in blocks(len(counts)):
+            totals += np.bincount(self.patterns(bits[:, block]), counts[block], len(totals))
+        return records, totals
+
     def gradient(self, bits: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """How the weighted sum of the values depends on p₀₁ and p₁₀ of the term's qubits."""
-        if self.table is None:
-            patterns = bits[self.rows]
-        else:
-            patterns = self._patterns
-            weights = np.bincount(self.patterns(bits), weights, len(self.table))
-        spins = np.take_along_axis(self._spins, patterns, axis=1)
+        if self.table is not None:
+            bits, weights = self.histogram(bits, weights)
+        spins = np.take_along_axis(self._spins, bits[self.rows], axis=1)
         gradient = np.zeros((2, len(self.rows)))
         for support, weight in self._strings:
             product = weight * weights * spins[support].prod(axis=0)

@@ -12,6 +12,7 @@ import dataclasses
 import math
 from typing import NamedTuple
 
+import numpy as np
 import scipy.special
 
 from cirq_gaugeprotect import _checks
@@ -81,3 +82,47 @@ def limit(sample: Moments, imagined: float, level: float, other_variance: float 
         quantile = scipy.special.gammaincinv(shape, level if skew > 0 else 1 - level)
         score = (quantile - shape) * skew / 2
     return float(sample.mean + shift + score * math.sqrt(variance))
+
+
+def moments(values: np.ndarray, counts: np.ndarray) -> Moments:
+    size = float(counts.sum())
+    mean = float(values @ counts) / size
+    weighted = counts * (centered := values - mean) ** 2
+    return Moments(size, mean, float(weighted.sum()) / size, float(weighted @ centered) / size)
+
+
+def standard_error(sample: Moments, other_variance: float) -> float:
+    if sample.size <= 1:
+        return math.nan
+    return math.sqrt(sample.second / (sample.size - 1) + other_variance)
+
+
+def bounded_estimate(
+    sample: Moments,
+    extremes: tuple[float, float],
+    possible: tuple[float, float],
+    other_variance: float,
+    confidence: float,
+    shots: int,
+    kept: float = 1.0,
+) -> Estimate:
+    """The estimate of a mean whose shots lie within `extremes` and which is itself `possible`.
+
+    Readout correction can carry the estimate out of the possible range. The interval then still
+    holds it, and reaches as far into the range as it would from the range's end.
+    """
+    tail, mean = (1 - confidence) / 2, float(sample.mean)
+    inside = sample._replace(mean=min(max(mean, possible[0]), possible[1]))
+    low = max(limit(inside, extremes[0], tail, other_variance), possible[0])
+    high = min(limit(inside, extremes[1], 1 - tail, other_variance), possible[1])
+    interval = float(min(low, mean)), float(max(high, mean))
+    return Estimate(mean, standard_error(sample, other_variance), interval, confidence, shots, kept)
+
+
+def proportion(events: float, shots: int, confidence: float) -> Estimate:
+    """A share of shots, with its Clopper–Pearson interval."""
+    tail, share = (1 - confidence) / 2, float(events) / shots
+    low = scipy.special.betaincinv(events, shots - events + 1, tail) if events else 0
+    high = scipy.special.betaincinv(events + 1, shots - events, 1 - tail) if events < shots else 1
+    stderr = standard_error(Moments(shots, share, share * (1 - share), 0), 0)
+    return Estimate(share, stderr, (float(low), float(high)), confidence, shots)

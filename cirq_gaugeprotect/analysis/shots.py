@@ -50,6 +50,8 @@ def as_shots(
         data = result_bits(data, qubits, key)
     elif isinstance(data, pd.DataFrame):
         data, counts = _from_frame(data, qubits, key)
+    elif isinstance(data, pd.Series) and (data.name == "count" or data.index.dtype.kind == "O"):
+        counts, data = data.tolist(), data.index.tolist()  # From `value_counts`.
     elif isinstance(data, Mapping):
         counts, data = list(data.values()), list(data)
     elif isinstance(data, str) or not hasattr(data, "__len__"):
@@ -114,7 +116,8 @@ def _unpack(entries: list[Any], width: int, bit_order: str | None) -> np.ndarray
                 raise ValueError(
                     f"Shot {index} is the integer {entry}. For base-ten integers state bit_order: "
                     "'model' if the first qubit is the most significant, as in Cirq, or "
-                    f"'reversed'. Bits go in an array of the shape (shots, {width})."
+                    f"'reversed'. Bits go in an array of the shape (shots, {width}), and "
+                    "bitstrings must be read as text, with dtype=str in pandas."
                 )
             if not 0 <= int(entry) < 2**width:
                 raise ValueError(f"Shot {index} is {entry}, which does not fit in {width} bits.")
@@ -167,6 +170,8 @@ def _from_frame(
     names = [str(name) for name in frame.columns]
     if duplicated := [name for name, count in collections.Counter(names).items() if count > 1]:
         raise ValueError(f"The table has two columns named {duplicated[0]!r}. Rename one.")
+    if key is None and MEASUREMENT_KEY in names and not any(map(columns.is_count, names)):
+        key = MEASUREMENT_KEY
     layout = columns.from_header(names, qubits, key)
     counts = None if layout.counts is None else frame.iloc[:, layout.counts].tolist()
     if len(layout.bits) > 1:
@@ -174,5 +179,7 @@ def _from_frame(
     entries = frame.iloc[:, layout.bits[0]].tolist()
     if names[layout.bits[0]] == (key or MEASUREMENT_KEY):
         # This is `cirq.Result.data`, whose integers have the first qubit most significant.
-        entries = [format(e, f"0{len(qubits)}b") if isinstance(e, int) else e for e in entries]
+        entries = [
+            format(e, f"0{len(qubits)}b") if isinstance(e, numbers.Integral) else e for e in entries
+        ]
     return entries, counts

@@ -9,7 +9,14 @@ import numpy as np
 
 from cirq_gaugeprotect.analysis import evaluation
 from cirq_gaugeprotect.analysis.evaluation import ShotFunction
-from cirq_gaugeprotect.analysis.intervals import Estimate, Moments, checked_confidence, limit
+from cirq_gaugeprotect.analysis.intervals import (
+    Estimate,
+    Moments,
+    checked_confidence,
+    limit,
+    moments,
+    standard_error,
+)
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
 from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
 from cirq_gaugeprotect.theory.model import GaugeModel
@@ -81,19 +88,6 @@ def violation_of(
         confidence=confidence,
         shots=shots.total,
     )
-
-
-def moments(values: np.ndarray, counts: np.ndarray) -> Moments:
-    size = float(counts.sum())
-    mean = float(values @ counts) / size
-    weighted = counts * (centered := values - mean) ** 2
-    return Moments(size, mean, float(weighted.sum()) / size, float(weighted @ centered) / size)
-
-
-def standard_error(sample: Moments, other_variance: float) -> float:
-    if sample.size <= 1:
-        return math.nan
-    return math.sqrt(sample.second / (sample.size - 1) + other_variance)
 
 
 def warn_about_order(model: GaugeModel, shots: Shots) -> None:

@@ -55,7 +55,7 @@ def _run(args: argparse.Namespace) -> None:
     for job in jobs:
         reports.append(job.run(progress=not args.quiet))
         print(reports[-1].summary())
-        print(f"  wrote table.csv and violation.png in {job.directory}", flush=True)
+        print(f"  wrote table.csv, violation.png and density.png in {job.directory}", flush=True)
     if len(reports) > 1:
         main_job.save_plot(reports, args.output / "overview.png")
         print(f"wrote {args.output / 'overview.png'}")

@@ -10,6 +10,7 @@ from typing import Any
 import cirq
 
 from cirq_gaugeprotect import _checks, _toml
+from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.request import checked_steps
 from cirq_gaugeprotect.hardware.device_config import VIRTUAL_PROCESSORS, find_config
 from cirq_gaugeprotect.simulation.digital import METHODS
@@ -50,11 +51,11 @@ class Experiment:
 
 def read_experiment(path: Path) -> Experiment:
     """Reads a file, and refuses it with one line that says where and why."""
-    with _toml.located(path):
-        optional = ["title", "state", "error", "protection", "device"]
+    with _checks.located(path):
+        optional = ["title", "state", "error", "protection", "device", "mitigation"]
         content = _toml.table(_toml.read(path, VERSION), ["model", "evolution"], optional)
         quench = _quench(content)
-        with _toml.located("[evolution]"):
+        with _checks.located("[evolution]"):
             evolution = _toml.table(content["evolution"], ["dt", "steps"], ["order", "method"])
             dt = _checks.positive("dt", evolution["dt"])
             steps = _checks.integer("steps", evolution["steps"], minimum=1)
@@ -62,21 +63,27 @@ def read_experiment(path: Path) -> Experiment:
             method = _checks.choice("method", evolution.get("method", "auto"), (*METHODS, "none"))
             if method == "none" and "device" not in content:
                 raise ValueError("With method = 'none' and no [device] there is nothing to do.")
-        with _toml.located("[device]"):
+        with _checks.located("[device]"):
             sampling = _sampling(content["device"], steps, path) if "device" in content else None
+        with _checks.located("[mitigation]"):
+            switches = _toml.table(content.get("mitigation", {}), [], Mitigation()._fields)
+            if sampling is not None:
+                sampling["mitigation"] = Mitigation(**switches)
+            elif switches:
+                raise ValueError("It applies to sampling. Add a [device], or remove it.")
         title = _checks.instance("title", content.get("title", path.stem), str, "text")
         simulation = None if method == "none" else {"method": method}
         return Experiment(path.stem, title, quench, dt, steps, order, simulation, sampling)
 
 
 def _quench(content: dict[str, Any]) -> Quench:
-    with _toml.located("[model]"):
+    with _checks.located("[model]"):
         model = QuantumLinkModel(**_toml.table(content["model"], ["num_sites"], _MODEL_KEYS))
-    with _toml.located("[error]"):
+    with _checks.located("[error]"):
         error = _error(content["error"], model) if "error" in content else None
-    with _toml.located("[protection]"):
+    with _checks.located("[protection]"):
         term = _protection(content["protection"], model) if "protection" in content else None
-    with _toml.located("[state]"):
+    with _checks.located("[state]"):
         state = _toml.table(content.get("state", {}), [], ["initial", "allow_violation"])
         if "initial" in state:
             _checks.instance("initial", state["initial"], str, "a name or a bitstring, in quotes")
@@ -96,7 +103,7 @@ def _by_kind(
     keys = ["kind", "strength", *(key for both in kinds.values() for part in both for key in part)]
     table = _toml.table(content, [], keys)
     kind = _checks.choice("kind", table.pop("kind", next(iter(kinds))), kinds)
-    with _toml.located(f"kind = {kind!r}"):
+    with _checks.located(f"kind = {kind!r}"):
         return kind, _toml.table(table, ["strength", *kinds[kind][0]], kinds[kind][1])
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -95,7 +95,7 @@ class MainJob:
             self.request.check()
 
     def run(self, progress: bool) -> Report:
-        """Writes `table.csv` and `violation.png`, and a run directory if there is a device."""
+        """Writes `table.csv` and the plots, and a run directory if there is a device."""
         experiment, simulated = self.experiment, {}
         if experiment.simulation is not None:
             for quench in dict.fromkeys(
@@ -114,6 +114,7 @@ class MainJob:
         csv = report.table().to_csv(index=False, float_format="%.10g")
         _files.write_atomically(self.directory / "table.csv", csv.encode())
         save_plot([report], self.directory / "violation.png")
+        save_plot([report], self.directory / "density.png", plots.plot_density)
         if report.sampled is not None and self.request:
             figure = Figure(figsize=(6.5, 5), layout="constrained")
             plot_layout(report.sampled.qubit_map, self.request.device, figure.subplots())
@@ -121,15 +122,17 @@ class MainJob:
         return report
 
 
-def save_plot(reports: Sequence[Report], path: Path) -> None:
-    """Draws ε(t) of each report in a panel of its own."""
+def save_plot(
+    reports: Sequence[Report], path: Path, plot: Callable[..., object] = plots.plot_violation
+) -> None:
+    """Draws each report in a panel of its own."""
     figure = Figure(figsize=(5.6 * len(reports), 4), layout="constrained")
     for report, ax in zip(reports, figure.subplots(1, len(reports), squeeze=False)[0], strict=True):
         for protected, run in report.simulated.items():
             label = f"{plots.NAMES[protected]}, simulated"
-            plots.plot_violation(run, ax, label=label, color=plots.COLORS[protected])
+            plot(run, ax, label=label, color=plots.COLORS[protected])
         where = "no noise" if report.sampled is None else f"sampled on {report.sampled.where}"
         if report.sampled is not None:
-            plots.plot_violation(report.sampled, ax)
+            plot(report.sampled, ax)
         ax.set_title(f"{report.experiment.title}\n{where}", fontsize="medium", parse_math=False)
     plots.save_figure(figure, path)

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cirq_gaugeprotect import _files
+from cirq_gaugeprotect import _checks, _files
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 
@@ -38,29 +38,55 @@ def plot_violation(
         shown = np.where(result.violation > 1e-18, result.violation, np.nan)
         is_zero = bool(np.isnan(shown).all())
         ax.plot(result.times, result.violation if is_zero else shown, **style)
-    elif isinstance(result, ExperimentResult):
-        is_zero = False
-        for protected, rows in result.table.groupby("protected", sort=False):
-            _plot_samples(ax, rows, bool(protected), style)
     else:
-        raise TypeError(f"result must come from simulate or run_experiment, got {result!r:.60}.")
+        is_zero = False
+        for rows, own in _groups(result, style):
+            seen, bound, raw = rows[rows.low > 0], rows[rows.low <= 0], rows[rows.raw_violation > 0]
+            _plot_points(ax, seen.time, seen.violation, seen.low, seen.high, own)
+            _plot_marks(ax, raw.time, raw.raw_violation, "x", "raw", own)
+            _plot_marks(ax, bound.time, bound.high, "v", "95 % upper limit", own)
     if not is_zero:
         ax.set_yscale("log")
     return finish(ax, TIME_LABEL, VIOLATION_LABEL)
 
 
-def _plot_samples(ax: Axes, rows: Any, protected: bool, style: dict[str, Any]) -> None:
-    style = {"color": COLORS[protected], "label": f"{NAMES[protected]}, sampled", **style}
-    seen, bound = rows[rows.low > 0], rows[rows.low <= 0]
-    errors = [seen.violation - seen.low, seen.high - seen.violation]
-    ax.errorbar(seen.time, seen.violation, errors, **{"fmt": "o", "ms": 4, "capsize": 2, **style})
-    ax.plot(bound.time, bound.high, "v", color=style["color"], fillstyle="none")
-    raw = rows[(rows.raw_violation > 0) & (rows.raw_violation != rows.violation)]
-    ax.plot(raw.time, raw.raw_violation, "x", color=style["color"], ms=4, alpha=0.6)
-    labels = ax.get_legend_handles_labels()[1]
-    for marker, label, shown in (("x", "raw readout", raw), ("v", "95 % upper limit", bound)):
-        if len(shown) and label not in labels:
-            ax.plot([], [], marker, color="0.4", fillstyle="none", label=label)
+def plot_density(
+    result: Trajectory | ExperimentResult, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Plots the matter density over time, averaged over the sites.
+
+    An experiment is corrected points with their intervals, and crosses for the raw values.
+    The arguments are those of `plot_violation`.
+    """
+    ax = axes_or_new(ax)
+    if isinstance(result, Trajectory):
+        ax.plot(result.times, result.matter_density.mean(axis=1), **style)
+    else:
+        for rows, own in _groups(result, style):
+            _plot_points(
+                ax, rows.time, rows.matter_density, rows.density_low, rows.density_high, own
+            )
+            _plot_marks(ax, rows.time, rows.raw_matter_density, "x", "raw", own)
+    return finish(ax, TIME_LABEL, "matter density")
+
+
+def _groups(result: ExperimentResult, style: dict[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
+    """The protected and the bare rows of an experiment, each with its style."""
+    _checks.instance("result", result, ExperimentResult, "from simulate or run_experiment")
+    return [
+        (rows, {"color": COLORS[protected], "label": f"{NAMES[protected]}, sampled", **style})
+        for protected, rows in result.table.groupby("protected", sort=False)
+    ]
+
+
+def _plot_points(ax: Axes, x: Any, y: Any, low: Any, high: Any, style: dict[str, Any]) -> None:
+    ax.errorbar(x, y, [y - low, high - y], **{"fmt": "o", "ms": 4, "capsize": 2, **style})
+
+
+def _plot_marks(ax: Axes, x: Any, y: Any, marker: str, label: str, style: dict[str, Any]) -> None:
+    ax.plot(x, y, marker, color=style["color"], ms=5, alpha=0.7, fillstyle="none")
+    if len(x) and label not in ax.get_legend_handles_labels()[1]:
+        ax.plot([], [], marker, color="0.4", fillstyle="none", label=label)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

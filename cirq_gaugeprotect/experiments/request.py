@@ -17,6 +17,7 @@ from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.analysis.run_directory import Job, Run, Task
 from cirq_gaugeprotect.experiments import manifest
 from cirq_gaugeprotect.experiments.circuits import compile_tasks
+from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.hardware import engine_backend, submission
 from cirq_gaugeprotect.hardware.backends import Backend, SamplerBackend, VirtualBackend
@@ -24,6 +25,7 @@ from cirq_gaugeprotect.hardware.compiler import CompiledCircuit
 from cirq_gaugeprotect.hardware.device import Device, DeviceLike, behind_sampler, load_device
 from cirq_gaugeprotect.hardware.placement import QubitMap, place
 from cirq_gaugeprotect.hardware.resources import Resources
+from cirq_gaugeprotect.hardware.virtual import VirtualSampler
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 
 _LEAST_CALIBRATION_SHOTS = 1000
@@ -73,6 +75,7 @@ class Request:
         seed: int | None = None,
         order: int = 1,
         compare_bare: bool = False,
+        mitigation: Mitigation | None = None,
     ) -> None:
         _checks.no_symbols("An experiment", checked_quench(quench), dt)
         self._quench, self._dt, self._directory = quench, _checks.positive("dt", dt), directory
@@ -81,10 +84,33 @@ class Request:
         repetitions = _checks.integer("repetitions", repetitions, minimum=1)
         has_bare = _checks.flag("compare_bare", compare_bare) and quench.protection is not None
         kinds = ["main", "bare"] if has_bare else ["main"]
-        self._wanted = {Task(kind, n): repetitions for n in checked_steps(steps) for kind in kinds}
+        mitigation = _checks.instance(
+            "mitigation", mitigation or Mitigation(), Mitigation, "a Mitigation"
+        )
+        instances = mitigation.twirling or 1
+        if repetitions < instances:
+            raise ValueError(
+                f"{repetitions} repetitions cannot fill {instances} twirled instances. Raise them."
+            )
+        self._wanted = {
+            Task(kind, step, k): (repetitions + k) // instances
+            for step in checked_steps(steps)
+            for kind in kinds
+            for k in range(instances)
+        }
         for kind in ("zeros", "ones"):
             self._wanted[Task(kind)] = max(repetitions, _LEAST_CALIBRATION_SHOTS)
         self.device, self._backend = _choose_backend(load_device(device), sampler, directory)
+        if mitigation.phase_compensation and self.device._rates is None:
+            raise ValueError(
+                f"{self.device.name} has no calibration, so turn phase_compensation off."
+            )
+        if mitigation.phase_compensation is None:
+            is_foreign = isinstance(self._backend, SamplerBackend) and not isinstance(
+                sampler, VirtualSampler
+            )
+            mitigation = mitigation.replace(phase_compensation=not is_foreign)
+        self._mitigation = mitigation
         self._qubit_map: QubitMap = {}
         self._circuits: dict[Task, CompiledCircuit] = {}
 
@@ -118,9 +144,9 @@ class Request:
         with submission.sole_writer(self._directory):
             run, jobs = self._prepare()  # Again, now that nobody else can change the directory.
             if jobs:
-                manifest.record_invocation(run, self._qubit_map)
+                manifest.record_invocation(run, self._qubit_map, self._mitigation._analysis())
             submission.run_jobs(run, jobs, self._circuits, self._backend, progress)
-            return ExperimentResult(run, set(self._wanted))
+            return ExperimentResult(run, self._mitigation._analysis(), set(self._wanted))
 
     def _prepare(self) -> tuple[Run, list[Job]]:
         quench, device = self._quench, self.device
@@ -130,12 +156,18 @@ class Request:
             "device": device.name,
             "gate_set": device.gate_set,
             "backend": self._backend.name,
+            "mitigation": self._mitigation._circuits(),
         }
         run = manifest.open_run(self._directory, quench, settings)
-        qubit_map = manifest.stored_placement(run, quench, device) or place(quench.model, device)
+        qubit_map = manifest.stored_placement(run, quench, device) or place(
+            quench.model,
+            device
+            if self._mitigation.placement
+            else dataclasses.replace(device, noise_properties=None),
+        )
         if qubit_map != self._qubit_map:
             self._circuits = compile_tasks(
-                self._wanted, quench, self._dt, self._order, device, qubit_map
+                self._wanted, quench, self._dt, self._order, device, qubit_map, self._mitigation
             )
             self._qubit_map = qubit_map
         return run, submission.plan_jobs(run, self._wanted, self._circuits, self._seed)

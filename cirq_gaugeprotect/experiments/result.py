@@ -2,20 +2,37 @@
 
 from __future__ import annotations
 
+import collections
+import dataclasses
 import functools
+import html
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import cirq
 import numpy as np
 import pandas as pd
+import scipy.special
 
 from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.analysis.intervals import Estimate
+from cirq_gaugeprotect.analysis.observables import Estimator
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
 from cirq_gaugeprotect.analysis.run_directory import Run, Task
-from cirq_gaugeprotect.analysis.shots import as_shots
+from cirq_gaugeprotect.analysis.shots import Shots, as_shots
+from cirq_gaugeprotect.analysis.summary import (
+    ShotSummary,
+    analyze_shots,
+    columns,
+    describe_method,
+    without_nan,
+)
 from cirq_gaugeprotect.analysis.violation import violation_of
+from cirq_gaugeprotect.experiments.mitigation import Mitigation
+
+_CONFIDENCE = 0.95
 
 
 class ExperimentResult:
@@ -26,21 +43,26 @@ class ExperimentResult:
         dt: δt.
         device: The processor's id.
         backend: "virtual device", or the sampler or the Quantum Engine project that ran it.
+        mitigation: What was done against noise.
         qubit_map: The device qubit of each of the model's qubits.
         directory: Where the run is stored, or None.
     """
 
-    def __init__(self, run: Run, tasks: set[Task] | None = None) -> None:
+    def __init__(self, run: Run, analysis: dict[str, Any], tasks: set[Task] | None = None) -> None:
         experiment = run.header["experiment"]
         self.quench = run.quench()
         self.dt: float = experiment["dt"]
         self.device: str = experiment["device"]
         self.backend: str = experiment["backend"]
+        self.mitigation = Mitigation(**experiment["mitigation"], **analysis)
         layout = (cirq.GridQubit(*position) for position in run.header["placement"])
         self.qubit_map = dict(zip(self.quench.model.qubits, layout, strict=True))
         self.directory = run.directory
-        self._jobs = {job.task: job for job in run.jobs}
-        self._shots = {t: b for t, b in run.shots_by_task().items() if tasks is None or t in tasks}
+        self._jobs = {(job.task.kind, job.task.step): job for job in run.jobs}
+        self._instances: dict[tuple[str, int], list[np.ndarray]] = collections.defaultdict(list)
+        for task, bits in run.shots_by_task().items():
+            if tasks is None or task in tasks:
+                self._instances[task.kind, task.step].append(bits)
 
     def shots(self, step: int, *, bare: bool = False) -> np.ndarray:
         """Returns the raw bits after `step` steps, with a row per shot, in the model's order.
@@ -49,65 +71,170 @@ class ExperimentResult:
             step: One of the steps that were run.
             bare: Take the comparison without protection.
         """
-        task = Task("bare" if bare else "main", step)
-        if task not in self._shots:
-            steps = sorted(t.step for t in self._shots if t.kind == task.kind)
-            raise ValueError(f"There are no {task.kind} shots at step {step!r}, only at {steps}.")
-        return self._shots[task].copy()
+        kind = "bare" if bare else "main"
+        if (kind, step) not in self._instances:
+            steps = sorted(n for other, n in self._instances if other == kind)
+            raise ValueError(f"There are no {kind} shots at step {step!r}, only at {steps}.")
+        return np.concatenate(self._instances[kind, step])
 
     @functools.cached_property
     def readout(self) -> ReadoutCalibration | None:
         """The readout errors that the run measured, or None if they cannot be undone."""
         try:
-            zeros, ones = self._shots[Task("zeros")], self._shots[Task("ones")]
+            (zeros,), (ones,) = (dict(self._instances)[kind, 0] for kind in ("zeros", "ones"))
             return ReadoutCalibration.from_shots(self.quench.model, zeros, ones)
         except (KeyError, ValueError) as error:
             reason = "Its calibration has not run yet." if isinstance(error, KeyError) else error
-            warnings.warn(f"This run has raw values only. {reason}", stacklevel=2)
+            warnings.warn(f"This run's readout is not corrected. {reason}", stacklevel=2)
             return None
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
-        """A row per circuit. `docs/experiments.md` lists the columns."""
+        """A row per circuit, raw and corrected. `docs/experiments.md` lists the columns."""
         model, rows = self.quench.model, []
-        tasks = [task for task in self._shots if task.kind in ("main", "bare")]
-        for task in sorted(tasks, key=lambda task: (task.kind == "bare", task.step)):
-            shots = as_shots(self._shots[task], model.qubits)
-            rows.append(
-                {
-                    "step": task.step,
-                    "time": task.step * self.dt,
-                    "protected": task.kind == "main" and self.quench.protection is not None,
-                    "shots": shots.total,
-                    **_columns(
-                        "", violation_of(model, shots, self.readout, 0.95) if self.readout else None
-                    ),
-                    **_columns("raw_", violation_of(model, shots, None, 0.95)),
-                    "two_qubit_gates": self._jobs[task].two_qubit_gates,
-                    "depth": self._jobs[task].depth,
-                }
-            )
+        sites = model._observables()["matter_density"]
+        density = [term.scaled(1 / len(sites)) for term in sites]
+        for key, row, samples in self._circuits():
+            row["shots"] = samples[0].total
+            for prefix, readout in (("", self._correction), ("raw_", None)):
+                estimate = _pooled(
+                    [violation_of(model, shots, readout, _CONFIDENCE) for shots in samples]
+                )
+                row |= _named(estimate, f"{prefix}violation", prefix)
+            for prefix, estimators in self._estimators(samples).items():
+                estimate = _pooled([each.estimate(density) for each in estimators])
+                row |= _named(estimate, f"{prefix}matter_density", f"{prefix}density_")
+                row.setdefault("kept", estimate.kept)
+            row["physical_share"] = float(estimators[0].selector.physical.mean())
+            row |= {
+                "two_qubit_gates": self._jobs[key].two_qubit_gates,
+                "depth": self._jobs[key].depth,
+            }
+            rows.append(row)
         return pd.DataFrame(rows)
+
+    @functools.cached_property
+    def sites(self) -> pd.DataFrame:
+        """A row per circuit, observable and site: matter density and electric field."""
+        rows = []
+        for _, circuit, samples in self._circuits():
+            variants = self._estimators(samples)
+            for name, group in self.quench.model._observables().items():
+                for site, term in enumerate(group, start=1):
+                    row = {**circuit, "observable": name, "site": site}
+                    for prefix, estimators in variants.items():
+                        estimate = _pooled([each.estimate([term]) for each in estimators])
+                        row |= _named(estimate, f"{prefix}value", prefix)
+                        row.setdefault("kept", estimate.kept)
+                    rows.append(row)
+        return pd.DataFrame(rows)
+
+    def summary(self, step: int, *, bare: bool = False) -> ShotSummary:
+        """Returns `analyze_shots` of one depth, which takes even twirled shots as independent."""
+        return analyze_shots(
+            self.quench.model,
+            self.shots(step, bare=bare),
+            readout=self._correction,
+            postselection=self._mode,
+            radius=self.mitigation.radius,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns `where`, `method` and the rows of `table` as plain data for JSON."""
+        return without_nan(
+            {"where": self.where, "method": self.method, "table": self.table.to_dict("records")}
+        )
 
     @property
     def where(self) -> str:
         """Such as "willow_pink (virtual device)"."""
         return f"{self.device} ({self.backend})"
 
+    @property
+    def method(self) -> str:
+        """The corrections in the columns that are not raw, in words."""
+        return describe_method(self._correction is not None, self._mode, self.mitigation.radius)
+
+    @property
+    def _correction(self) -> ReadoutCalibration | None:
+        return self.readout if self.mitigation.readout_correction else None
+
+    @property
+    def _mode(self) -> str:
+        return self.mitigation._mode(len(self.qubit_map))
+
+    def _circuits(self) -> Iterator[tuple[tuple[str, int], dict[str, Any], list[Shots]]]:
+        """Each circuit, with all of its shots and then, if it was twirled, each instance's."""
+        keys = [key for key in self._instances if key[0] in ("main", "bare")]
+        for kind, step in sorted(keys, key=lambda key: (key[0] == "bare", key[1])):
+            parts = self._instances[kind, step]
+            arrays = [np.concatenate(parts), *parts] if len(parts) > 1 else parts
+            protected = kind == "main" and self.quench.protection is not None
+            row = {"step": step, "time": step * self.dt, "protected": protected}
+            yield (kind, step), row, [as_shots(bits, self.quench.model.qubits) for bits in arrays]
+
+    def _estimators(self, samples: list[Shots]) -> dict[str, list[Estimator]]:
+        model, radius = self.quench.model, self.mitigation.radius
+        return {
+            "": [
+                Estimator(model, shots, self._correction, self._mode, radius) for shots in samples
+            ],
+            "raw_": [Estimator(model, shots, None) for shots in samples],
+        }
+
+    def _brief(self) -> pd.DataFrame:
+        names = ["step", "time", "protected", "shots", "violation", "stderr", "raw_violation"]
+        names += ["matter_density", "density_stderr", "raw_matter_density", "kept"]
+        return self.table.reindex(columns=names)
+
     def __repr__(self) -> str:
-        return f"Experiment on {self.where}\n{self.table.to_string(index=False)}"
+        table = self._brief().to_string(index=False, float_format="{:.4g}".format)
+        return f"Experiment on {self.where}; {self.method}\n{table}"
+
+    def _repr_html_(self) -> str:
+        return (
+            self._brief().to_html(index=False) + f"<p>{html.escape(self.where)}; {self.method}</p>"
+        )
 
 
-def _columns(prefix: str, estimate: Estimate | None) -> dict[str, float]:
-    values = (estimate.value, estimate.stderr, *estimate.interval) if estimate else [np.nan] * 4
-    names = ("violation", "stderr", "low", "high")
-    return {prefix + name: value for name, value in zip(names, values, strict=True)}
+def _pooled(estimates: list[Estimate]) -> Estimate:
+    """The estimate from all shots, widened if twirled instances scatter more than shots do."""
+    whole, *parts = estimates
+    values = [part.value for part in parts if part.kept]
+    if len(values) < 2:
+        return whole
+    stderr = float(np.std(values, ddof=1) / np.sqrt(len(values)))
+    reach = stderr * scipy.special.stdtrit(len(values) - 1, (1 + _CONFIDENCE) / 2)
+    if stderr <= whole.stderr:
+        return whole
+    low, high = whole.interval
+    interval = min(low, whole.value - reach), max(high, whole.value + reach)
+    return dataclasses.replace(whole, stderr=stderr, interval=interval)
 
 
-def load_run(directory: _files.PathLike) -> ExperimentResult:
-    """Opens a run directory for analysis. It needs no device and changes nothing."""
+def _named(estimate: Estimate, name: str, prefix: str) -> dict[str, float]:
+    return {name if key == "value" else prefix + key: x for key, x in columns(estimate).items()}
+
+
+def load_run(
+    directory: _files.PathLike,
+    *,
+    readout_correction: bool | None = None,
+    postselection: str | None = None,
+    radius: int | None = None,
+) -> ExperimentResult:
+    """Opens a run directory for analysis. It needs no device and changes nothing.
+
+    The options are those of `Mitigation`. By default they are as the run had them.
+    """
     run = Run.load(Path(directory))
-    result = ExperimentResult(run)
+    changes = {
+        "readout_correction": readout_correction,
+        "postselection": postselection,
+        "radius": radius,
+    }
+    analysis = run.header["analysis"] | {k: v for k, v in changes.items() if v is not None}
+    result = ExperimentResult(run, analysis)
     if pending := run.pending():
         warnings.warn(
             f"{len(pending)} of the {len(run.jobs)} jobs in {directory} have no shots yet. "

@@ -9,6 +9,7 @@ from typing import Any
 import cirq
 
 from cirq_gaugeprotect import _files
+from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.request import ExperimentPlan, Request
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.hardware.device import DeviceLike
@@ -27,6 +28,7 @@ def run_experiment(
     seed: int | None = None,
     order: int = 1,
     compare_bare: bool = False,
+    mitigation: Mitigation | None = None,
     progress: bool = False,
 ) -> ExperimentResult:
     """Compiles a quench for a device, samples it at several depths, and estimates ε.
@@ -46,6 +48,7 @@ def run_experiment(
         seed: For the order of the jobs and for a virtual device's shots.
         order: The Trotter order, 1 or 2.
         compare_bare: Also run each depth without the protection.
+        mitigation: The measures against noise. `Mitigation()` by default.
         progress: Show a progress bar on standard error.
 
     Raises:
@@ -62,6 +65,7 @@ def run_experiment(
         seed=seed,
         order=order,
         compare_bare=compare_bare,
+        mitigation=mitigation,
     )
     return request.run(progress)
 

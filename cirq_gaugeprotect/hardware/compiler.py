@@ -14,7 +14,7 @@ import networkx as nx
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
-from cirq_gaugeprotect.hardware import single_qubit
+from cirq_gaugeprotect.hardware import compensation, single_qubit
 from cirq_gaugeprotect.hardware.device import Device, DeviceLike, QubitLike, load_device
 from cirq_gaugeprotect.hardware.fusion import fused
 from cirq_gaugeprotect.hardware.lowering import Lowering, Pulse
@@ -57,6 +57,7 @@ def compile_circuit(
     exclude_qubits: Iterable[QubitLike] = (),
     exclude_couplers: Iterable[Sequence[QubitLike]] = (),
     seed: int = 0,
+    compensate_phases: bool = False,
     keep_z_layers: bool = False,
 ) -> CompiledCircuit:
     """Places a circuit on a device and rewrites it in native gates.
@@ -73,6 +74,8 @@ def compile_circuit(
         exclude_qubits: As in `load_device`.
         exclude_couplers: As in `load_device`.
         seed: For the placement.
+        compensate_phases: Add z rotations that undo the coherent phase errors in the device's
+            calibration. The result is then right on that device, and no longer without noise.
         keep_z_layers: Keep each step's z layer as a tagged moment of its own, so that our noise
             models can be applied to the result. The circuit gets a little deeper.
 
@@ -94,14 +97,27 @@ def compile_circuit(
     if isinstance(layout, Mapping) and (missing := qubits - layout.keys()):
         raise ValueError(f"The layout has no place for {sorted(missing)}. Add them.")
     qubit_map = place_moments(moments, device, seed, layout if isinstance(layout, Mapping) else ())
-    return Compiler(device, qubit_map, keep_z_layers=keep_z_layers).compile(moments)
+    if compensate_phases and device._rates is None:
+        raise ValueError(f"{device.name} has no calibration, so turn compensate_phases off.")
+    compiler = Compiler(
+        device, qubit_map, keep_z_layers=keep_z_layers, compensate=compensate_phases
+    )
+    return compiler.compile(moments)
 
 
 class Compiler:
     """Compiles circuits for one placement, and shares the work between them."""
 
-    def __init__(self, device: Device, qubit_map: QubitMap, *, keep_z_layers: bool = False) -> None:
+    def __init__(
+        self,
+        device: Device,
+        qubit_map: QubitMap,
+        *,
+        keep_z_layers: bool = False,
+        compensate: bool = False,
+    ) -> None:
         self._device, self._qubit_map, self._keep_z_layers = device, qubit_map, keep_z_layers
+        self._errors = device._rates if compensate else None
         couplers = device._couplers.copy()
         couplers.remove_nodes_from(set(couplers) - set(qubit_map.values()))
         self._lowering = Lowering(device._native, couplers)
@@ -113,6 +129,8 @@ class Compiler:
     def compile(self, moments: Iterable[cirq.Moment]) -> CompiledCircuit:
         moments = fused(_measure_last(list(moments)), across_z_layers=not self._keep_z_layers)
         output = self._scheduler.schedule(moments)
+        if self._errors is not None:
+            output = compensation.compensate_gates(output, self._errors)
         unseen = {op for moment in set(output) for op in moment} - self._valid
         for op in unseen:
             self._device.grid.validate_operation(op)
@@ -144,13 +162,20 @@ class Compiler:
                 finished.append(gate.on(*placed.qubits).with_tags(*op.tags))
             else:
                 try:
-                    operations.append(self._lowering.variants(placed))
+                    operations.append(self._variants(placed))
                 except nx.NetworkXNoPath:
                     raise ValueError(
                         f"Cannot compile {op}: no path of usable couplers joins its qubits on "
                         f"{list(placed.qubits)}. Give a connected layout."
                     ) from None
         return operations, cirq.Moment(finished)
+
+    def _variants(self, op: cirq.Operation) -> list[list[Pulse]]:
+        variants = self._lowering.variants(op)
+        if self._errors is None:
+            return variants
+        gate = self._device._native.gate
+        return [compensation.compensate_block(pulses, gate, self._errors) for pulses in variants]
 
 
 def _hashable(moment: cirq.Moment) -> cirq.Moment:

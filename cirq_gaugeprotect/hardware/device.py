@@ -14,7 +14,7 @@ import cirq
 import cirq_google
 import networkx as nx
 
-from cirq_gaugeprotect import _checks, _files, _toml
+from cirq_gaugeprotect import _checks, _files
 from cirq_gaugeprotect.hardware import device_config
 from cirq_gaugeprotect.hardware.calibration import ErrorRates
 from cirq_gaugeprotect.hardware.device_config import EngineConfig, grid_qubit
@@ -140,7 +140,7 @@ def load_device(
 def _from_file(path: Path, engine: cirq_google.Engine | None) -> Device:
     config = device_config.read_config(path)
     access = config.engine or (engine and EngineConfig(engine.project_id))
-    with _toml.located(path):
+    with _checks.located(path):
         base = _live(config.processor, access, engine) if access else _virtual(config.processor)
         return load_device(base, **config.options)
 

@@ -48,11 +48,11 @@ def find_config(device: _files.PathLike, folder: Path = Path()) -> Path:
 
 
 def read_config(path: Path) -> DeviceConfig:
-    with _toml.located(path):
+    with _checks.located(path):
         optional = ["gate_set", "exclude_qubits", "exclude_couplers", "layout", "engine"]
         content = _toml.table(_toml.read(path, VERSION), ["processor"], optional)
         processor = _checks.instance("processor", content.pop("processor"), str, "a name")
-        with _toml.located("[engine]"):
+        with _checks.located("[engine]"):
             engine = _engine_config(content.pop("engine")) if "engine" in content else None
         return DeviceConfig(processor, engine, content)
 

@@ -1,0 +1,142 @@
+"""Any diagonal observable from shots, with readout correction and post-selection."""
+
+from __future__ import annotations
+
+import collections
+import math
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect.analysis import evaluation
+from cirq_gaugeprotect.analysis.evaluation import ShotFunction
+from cirq_gaugeprotect.analysis.intervals import (
+    Estimate,
+    Moments,
+    bounded_estimate,
+    checked_confidence,
+    moments,
+)
+from cirq_gaugeprotect.analysis.postselection import Selector
+from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
+from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
+from cirq_gaugeprotect.analysis.violation import warn_about_order
+from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.quench import checked_model
+
+
+def estimate_observable(
+    model: GaugeModel,
+    bits: ShotsLike,
+    observable: cirq.PauliSumLike,
+    *,
+    readout: ReadoutCalibration | None = None,
+    postselection: str = "off",
+    radius: int = 1,
+    confidence: float = 0.95,
+    key: str | None = None,
+    bit_order: str | None = None,
+) -> Estimate:
+    """Estimates a sum of products of Z on the model's qubits.
+
+    Args:
+        model: As in `estimate_violation`, like `bits`, `readout`, `confidence`, `key` and
+            `bit_order`.
+        observable: Such as `cirq.Z(a) * cirq.Z(b) - 2 * cirq.Z(c)`.
+        postselection: "global" uses only shots that obey Gauss's law. "local" checks, for each
+            product, only the generators near it. That keeps many more shots of a large lattice,
+            but it is an approximation: errors further away go unnoticed.
+        radius: For "local", how many generators to check on each side beyond those that touch
+            the product's qubits.
+    """
+    model = checked_model(model)
+    products = []
+    for string in terms.hermitian_sum("observable", observable):
+        if not set(string.qubits) <= set(model.qubits) or set(string.values()) - {cirq.Z}:
+            raise ValueError(
+                f"Shots tell only products of Z on the model's qubits, not {string}. Rotate the "
+                "qubits before the measurement, or build the observable on model.qubits."
+            )
+        products.append(terms.from_pauli_sum(cirq.PauliSum.wrap(string), model.qubits))
+    shots = as_shots(bits, model.qubits, key, bit_order)
+    estimator = Estimator(model, shots, readout, postselection, radius, confidence)
+    warn_about_order(model, shots)
+    return estimator.estimate(products)
+
+
+class Estimator:
+    """Estimates sums of diagonal terms from one set of shots."""
+
+    def __init__(
+        self,
+        model: GaugeModel,
+        shots: Shots,
+        readout: ReadoutCalibration | None,
+        postselection: str = "off",
+        radius: int = 1,
+        confidence: float = 0.95,
+    ) -> None:
+        self._model, self._shots = model, shots
+        self._readout = checked_readout(readout, len(model.qubits))
+        self._confidence = checked_confidence(confidence)
+        self.selector = Selector(model, shots, readout, postselection, radius)
+        self._last: tuple[tuple[int, ...], np.ndarray, np.ndarray] | None = None
+
+    def estimate(self, summands: Sequence[terms.Term], *, select: bool = True) -> Estimate:
+        plain = [ShotFunction(term, self._model, None) for term in summands]
+        if select and self.selector.mode != "off" and any(function.rows for function in plain):
+            return self._selected(plain)
+        functions = [ShotFunction(term, self._model, self._readout) for term in summands]
+        bits, counts = self._shots.bits, self._shots.counts
+        if len(functions) == 1 and functions[0].table is not None:
+            bits, counts = functions[0].histogram(bits, counts)
+        sample = moments(evaluation.summed_values(functions, bits), counts)
+        other = evaluation.calibration_variance(
+            functions, bits, counts / sample.size, self._readout
+        )
+        return bounded_estimate(
+            sample, _bounds(functions), _bounds(plain), other, self._confidence, self._shots.total
+        )
+
+    def _selected(self, functions: Sequence[ShotFunction]) -> Estimate:
+        """A sum of ratios, whose error follows from each shot's influence on all of them."""
+        shots, limits = self._shots, _bounds(functions)
+        groups = collections.defaultdict(list)
+        for function in functions:
+            if function.rows:
+                groups[self.selector.sites(function.rows)].append(function)
+        mean = sum(function.constant for function in functions if not function.rows)
+        influence, gradient = np.zeros(len(shots.counts)), np.zeros((2, len(shots.bits)))
+        size = survivors = math.inf
+        for sites, members in groups.items():
+            if self._last is None or self._last[0] != sites:
+                self._last = sites, *self.selector.select(sites)
+            _, kept, weights = self._last
+            if not len(kept):
+                return Estimate(math.nan, math.nan, limits, self._confidence, shots.total, 0.0)
+            counts = shots.counts.take(kept)
+            weights = weights / (weights @ counts)
+            values = evaluation.summed_values(members, shots.bits).take(kept)
+            mean += (ratio := float(values @ (weights * counts)))
+            influence[kept] += (pull := weights * (values - ratio))
+            size, survivors = min(size, 1 / (weights**2 @ counts)), min(survivors, counts.sum())
+            if self._readout is not None and self._readout.shots is not None:
+                pull *= counts
+                for row in self.selector.window(sites):
+                    gradient[:, row] += np.array([-1, 1]) * (pull @ shots.bits[row].take(kept))
+        squares = shots.counts * influence**2
+        sample = Moments(size, mean, size * squares.sum(), size**2 * (squares @ influence))
+        other = 0.0
+        if self._readout is not None:
+            other = (
+                (gradient / (1 - self._readout._rates())) ** 2 * self._readout._variances()
+            ).sum()
+        share = float(survivors) / shots.total
+        return bounded_estimate(sample, limits, limits, other, self._confidence, shots.total, share)
+
+
+def _bounds(functions: Sequence[ShotFunction]) -> tuple[float, float]:
+    bounds = [function.bounds() for function in functions]
+    return sum(low for low, _ in bounds), sum(high for _, high in bounds)

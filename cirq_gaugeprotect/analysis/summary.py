@@ -1,0 +1,169 @@
+"""Everything that one set of shots says about the lattice."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.analysis.intervals import Estimate, proportion
+from cirq_gaugeprotect.analysis.observables import Estimator
+from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
+from cirq_gaugeprotect.analysis.shots import ShotsLike, as_shots
+from cirq_gaugeprotect.analysis.violation import violation_of, warn_about_order
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.quench import checked_model
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class ShotSummary:
+    """What `analyze_shots` returns.
+
+    Attributes:
+        violation: ε.
+        physical_share: The share of shots that obey Gauss's law as they were read, which is the
+            yield of global post-selection. Readout correction does not apply to it.
+        averages: "matter_density" and "electric_field", averaged over the lattice.
+        sites: A row per observable and site, with value, stderr, low, high and kept. The
+            observables are "gauss" ⟨G_j⟩, "site_violation" ⟨(G_j − g*_j)²⟩, "matter_density", and
+            "electric_field" on the link to the right. Post-selection applies to the last two.
+        sectors: The commonest sectors as they were read, with count, value (their share), stderr,
+            low and high.
+        method: The corrections that were applied, in words.
+    """
+
+    violation: Estimate
+    physical_share: Estimate
+    averages: dict[str, Estimate]
+    sites: pd.DataFrame
+    sectors: pd.DataFrame
+    method: str
+
+    def _headline(self) -> dict[str, Estimate]:
+        return {"violation": self.violation, "physical_share": self.physical_share, **self.averages}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns plain data for JSON, with None for what could not be estimated."""
+        content = {name: dataclasses.asdict(value) for name, value in self._headline().items()}
+        tables = {
+            "sites": self.sites.to_dict("records"),
+            "sectors": self.sectors.to_dict("records"),
+        }
+        return without_nan({"method": self.method, **content, **tables})
+
+    def __repr__(self) -> str:
+        lines = [f"{name.replace('_', ' '):15} {value}" for name, value in self._headline().items()]
+        text = self.sites.value.map("{:.4f}".format) + self.sites.stderr.map(" ± {:.4f}".format)
+        by_site = self.sites.assign(text=text).pivot(
+            index="site", columns="observable", values="text"
+        )
+        by_site = by_site[self.sites.observable.unique()].rename_axis(columns=None).reset_index()
+        sectors = self.sectors.rename(columns={"value": "share"})
+        sectors["sector"] = sectors.sector.map(lambda sector: " ".join(map(str, sector)))
+        return "\n\n".join(
+            [
+                "\n".join([*lines, f"({self.method})"]),
+                by_site.to_string(index=False, na_rep=""),
+                sectors.to_string(index=False, float_format="{:.3g}".format),
+            ]
+        )
+
+
+def analyze_shots(
+    model: GaugeModel,
+    bits: ShotsLike,
+    *,
+    readout: ReadoutCalibration | None = None,
+    postselection: str = "off",
+    radius: int = 1,
+    num_sectors: int = 5,
+    confidence: float = 0.95,
+    key: str | None = None,
+    bit_order: str | None = None,
+) -> ShotSummary:
+    """Estimates ε, the observables of every site, and the `num_sectors` commonest sectors.
+
+    The other arguments are those of `estimate_observable`.
+    """
+    model, num_sectors = checked_model(model), _checks.integer("num_sectors", num_sectors, 1)
+    shots = as_shots(bits, model.qubits, key, bit_order)
+    estimator = Estimator(model, shots, readout, postselection, radius, confidence)
+    warn_about_order(model, shots)
+    fields = model._observables()
+    checks = {
+        "gauss": model._generators(),
+        "site_violation": [d.squared() for d in model._deviations],
+    }
+    rows = []
+    for name, group in (checks | fields).items():
+        for site, term in enumerate(group, start=1):
+            estimate = estimator.estimate([term], select=name in fields)
+            rows.append(
+                {"observable": name, "site": site, **columns(estimate), "kept": estimate.kept}
+            )
+    sectors = [
+        {
+            "sector": tuple((deviation + model.target_sector).tolist()),
+            "count": count,
+            **columns(proportion(count, shots.total, confidence)),
+        }
+        for deviation, count in _commonest(estimator.selector.deviations, shots.counts, num_sectors)
+    ]
+    return ShotSummary(
+        violation=violation_of(model, shots, readout, confidence),
+        physical_share=proportion(
+            estimator.selector.physical @ shots.counts, shots.total, confidence
+        ),
+        averages={
+            name: estimator.estimate([term.scaled(1 / len(group)) for term in group])
+            for name, group in fields.items()
+        },
+        sites=pd.DataFrame(rows),
+        sectors=pd.DataFrame(sectors),
+        method=describe_method(readout is not None, postselection, radius),
+    )
+
+
+def describe_method(corrected: bool, postselection: str, radius: int) -> str:
+    selection = {
+        "off": "no post-selection",
+        "global": "density and field post-selected",
+        "local": f"density and field post-selected within radius {radius}, an approximation",
+    }
+    readout = "readout corrected" if corrected else "no readout correction"
+    return f"{readout}; {selection[postselection]}"
+
+
+def columns(estimate: Estimate) -> dict[str, float]:
+    low, high = estimate.interval
+    return {"value": estimate.value, "stderr": estimate.stderr, "low": low, "high": high}
+
+
+def without_nan(content: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(content, dict):
+        return {key: without_nan(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [without_nan(value) for value in content]
+    return None if isinstance(content, float) and math.isnan(content) else content
+
+
+def _commonest(rows: np.ndarray, counts: np.ndarray, how_many: int) -> list[tuple[np.ndarray, int]]:
+    """The commonest columns. Labels are renumbered before they can overflow, so any width works."""
+    labels, size = np.zeros(len(counts), np.int64), 1
+    for row in rows:
+        span = int(row.max()) - int(row.min()) + 1
+        if size * span >= 2**62:
+            labels, distinct = pd.factorize(labels, sort=True)
+            size = len(distinct)
+        labels *= span
+        labels += row - row.min()
+        size *= span
+    labels, _ = pd.factorize(labels, sort=True)
+    totals = np.bincount(labels, counts)
+    top = np.argsort(-totals, kind="stable")[:how_many]
+    return [(rows[:, np.argmax(labels == label)], int(totals[label])) for label in top]

@@ -1,0 +1,32 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import cirq_gaugeprotect as gp
+
+if TYPE_CHECKING:
+    from cirq_gaugeprotect.theory.model import GaugeModel
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--sites", metavar="L", type=int, help="a ring of L matter sites")
+    source.add_argument("--experiment", metavar="TOML", type=Path, help="the model of this file")
+    parser.add_argument("--open", action="store_true", help="with --sites: an open chain")
+
+
+def model(args: argparse.Namespace, default_sites: int | None = None) -> GaugeModel:
+    if args.experiment is not None:
+        from cirq_gaugeprotect.experiments.experiment_file import read_experiment
+
+        if args.open:
+            raise ValueError("--open goes with --sites. An experiment file has its own model.")
+        return read_experiment(args.experiment).quench.model
+    sites = default_sites if args.sites is None else args.sites
+    if sites is None:
+        raise ValueError("Name the model, with --sites L (and --open) or with --experiment FILE.")
+    return gp.QuantumLinkModel(sites, periodic=not args.open)

@@ -1,0 +1,74 @@
+"""The switches for what an experiment does against noise."""
+
+from __future__ import annotations
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect._value import Value
+from cirq_gaugeprotect.analysis.postselection import MODES
+
+_MOST_QUBITS_FOR_GLOBAL = 16
+
+
+class Mitigation(Value):
+    """What `run_experiment` does against noise, besides the protection that the quench holds.
+
+    The defaults are those that helped on virtual Willow; `docs/experiments.md` has the table.
+    Readout correction and post-selection act on stored shots, so `load_run` can change them.
+
+    Args:
+        placement: Choose the qubits by their calibration. Otherwise take any that fit.
+        readout_correction: Undo the readout errors that the run's own calibration measured.
+        postselection: For the matter density and the electric field: "global", "local", "off",
+            or "auto" for global up to 16 qubits and local above.
+        radius: For local post-selection; see `estimate_observable`.
+        phase_compensation: Undo the calibrated coherent phase errors by z rotations. None means
+            yes, unless a sampler of your own runs the circuits and may not have those errors.
+        dynamical_decoupling: Pulse idle qubits, with `cirq.add_dynamical_decoupling`.
+        twirling: How many random instances of each circuit share its shots; 0 for none. Twirling
+            turns the coherent errors that protection removes into noise that it cannot remove.
+    """
+
+    placement: bool
+    readout_correction: bool
+    postselection: str
+    radius: int
+    phase_compensation: bool | None
+    dynamical_decoupling: bool
+    twirling: int
+
+    def __init__(
+        self,
+        *,
+        placement: bool = True,
+        readout_correction: bool = True,
+        postselection: str = "auto",
+        radius: int = 1,
+        phase_compensation: bool | None = None,
+        dynamical_decoupling: bool = False,
+        twirling: int = 0,
+    ) -> None:
+        if _checks.integer("twirling, the number of instances,", twirling, minimum=0) == 1:
+            raise ValueError("twirling is 1, but an error bar needs several instances. Try 16.")
+        if phase_compensation is not None:
+            phase_compensation = _checks.flag("phase_compensation", phase_compensation)
+        self._freeze(
+            placement=_checks.flag("placement", placement),
+            readout_correction=_checks.flag("readout_correction", readout_correction),
+            postselection=_checks.choice("postselection", postselection, ("auto", *MODES)),
+            radius=_checks.integer("radius", radius, minimum=0),
+            phase_compensation=phase_compensation,
+            dynamical_decoupling=_checks.flag("dynamical_decoupling", dynamical_decoupling),
+            twirling=int(twirling),
+        )
+
+    def _mode(self, num_qubits: int) -> str:
+        if self.postselection != "auto":
+            return self.postselection
+        return "global" if num_qubits <= _MOST_QUBITS_FOR_GLOBAL else "local"
+
+    def _analysis(self) -> dict[str, object]:
+        """The switches that leave the circuits alone."""
+        return {n: getattr(self, n) for n in ("readout_correction", "postselection", "radius")}
+
+    def _circuits(self) -> dict[str, object]:
+        return {n: value for n, value in self._arguments().items() if n not in self._analysis()}
