@@ -35,13 +35,11 @@ def case(shots):
 
 
 if __name__ == "__main__":
-    print(
-        "| Shots | `estimate_violation` | numpy | `analyze_shots` | … post-selected locally | Peak |"
-    )
+    print("| Shots | `estimate_violation` | Over numpy | `analyze_shots` | … local | Peak |")
     print("|---|---|---|---|---|---|")
-    for shots in (10**5, 10**6, 10**7):
+    for shots in (10**6, 10**7):
         (ours, whole, local), peer, memory = in_new_process(case, shots)
         print(
-            f"| {shots:,} | {ours:.2g} s | {peer / ours:.1f} × as long | {whole:.2g} s | {local:.2g} s "
+            f"| {shots:,} | {ours:.2f} s | {ours / peer:.1f} | {whole:.1f} s | {local:.1f} s "
             f"| {memory:.0f} MiB |"
         )

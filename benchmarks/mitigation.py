@@ -51,14 +51,22 @@ def measure(device="willow_pink", protection=PROTECTION, shots=20_000, **switche
     return np.sqrt(np.mean((density - exact) ** 2)), result.table.kept.iloc[-1]
 
 
+def device_seconds(protection=PROTECTION, **switches):
+    quench, mitigation = gp.Quench(MODEL, protection=protection), gp.Mitigation(**switches)
+    return gp.plan_experiment(
+        quench, 0.4, range(1, 13), 20_000, mitigation=mitigation
+    ).device_seconds
+
+
 if __name__ == "__main__":
     devices = [gp.load_device("willow_pink")]
     for _ in range(4):  # Each next ring is the best that avoids those before it.
         devices.append(
             gp.load_device(devices[-1], exclude_qubits=gp.place(MODEL, devices[-1]).values())
         )
-    print("| Measures | Best ring | Mean of the next four | Kept at step 12 |\n|---|---|---|---|")
+    print("| Measures | Best ring | Next four | Kept | Device time |\n|---|---|---|---|---|")
     for name, switches in CASES.items():
         (best, kept), *others = (measure(device, **switches) for device in devices)
         mean = np.mean([error for error, _ in others])
-        print(f"| {name} | {best:.3f} | {mean:.3f} | {100 * kept:.0f} % |", flush=True)
+        seconds = device_seconds(**switches)
+        print(f"| {name} | {best:.3f} | {mean:.3f} | {100 * kept:.0f} % | {seconds:.0f} s |")

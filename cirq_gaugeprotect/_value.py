@@ -92,6 +92,8 @@ def _hashable(value: Any) -> Any:
         return (value + 0).tobytes()  # Adding zero turns -0.0 into 0.0.
     if isinstance(value, cirq.PauliSum):
         return frozenset((frozenset(term.items()), term.coefficient) for term in value)
+    if isinstance(value, tuple) and value and isinstance(value[0], cirq.PauliSum):
+        return tuple(map(_hashable, value))
     return value
 
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
-from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.analysis.shots import Shots, all_patterns, blocks, patterns
+from cirq_gaugeprotect.theory.model import Constraints
 from cirq_gaugeprotect.theory.terms import Term
 
 _TABLE_WIDTH = 8
-_BLOCK = 2**15  # Shots at a time: the work stays in the cache, so time is linear in the shots.
 
 
 class ShotFunction:
@@ -21,7 +21,7 @@ class ShotFunction:
     The errors are independent, so the same holds for products. A narrow term is a lookup table.
     """
 
-    def __init__(self, term: Term, model: GaugeModel, readout: ReadoutCalibration | None) -> None:
+    def __init__(self, term: Term, model: Constraints, readout: ReadoutCalibration | None) -> None:
         self.rows = [model._position[qubit] for qubit in term.qubits]
         self._strings = [
             (
@@ -37,9 +37,8 @@ class ShotFunction:
         self._contrast = (1 - up - down)[:, None]
         self._spins = (np.array([1, -1]) + (up - down)[:, None]) / self._contrast
         self.table: np.ndarray | None = None
-        if (width := len(self.rows)) <= _TABLE_WIDTH:
-            self._patterns = np.arange(2**width) >> np.arange(width)[::-1, None] & 1
-            self.table = self._evaluate(self._patterns)
+        if len(self.rows) <= _TABLE_WIDTH:
+            self.table = self._evaluate(all_patterns(len(self.rows)))
 
     def bounds(self) -> tuple[float, float]:
         """No shot has a value outside of these."""
@@ -49,52 +48,37 @@ class ShotFunction:
         reach = sum(abs(w) * largest[support].prod() for support, w in self._strings if support)
         return self.constant - reach, self.constant + reach
 
-    def patterns(self, bits: np.ndarray) -> np.ndarray:
-        """Each shot's index into the table."""
-        index = np.zeros(bits.shape[1], np.uint8)
-        for row in self.rows:
-            index += index + bits[row]
-        return index
-
     def values(self, bits: np.ndarray) -> np.ndarray:
         if self.table is None:
             return self._evaluate(bits[self.rows])
-        return self.table.take(self.patterns(bits))
+        return self.table.take(patterns(bits, self.rows))
 
     def integers(self, bits: np.ndarray) -> np.ndarray:
         """The values of a generator."""
-        if self.table is None:
-            return np.rint(summed_values([self], bits))
-        return np.rint(self.table).astype(np.int16).take(self.patterns(bits))
+        values = summed_values([self], bits) if self.table is None else self.table
+        if not np.allclose(values, whole := np.rint(values), rtol=0, atol=1e-9):
+            raise ValueError(
+                "Sectors need generators that differ from their targets by integers. Rescale them."
+            )
+        return (
+            whole if self.table is None else whole.astype(np.int16).take(patterns(bits, self.rows))
+        )
 
-    def histogram(self, bits: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One record per entry of the table, with its count: all that this function can see."""
-        records = np.zeros((len(bits), self._patterns.shape[1]), np.uint8)
-        records[self.rows] = self._patterns
-        totals = np.zeros(records.shape[1])
-        for block in blocks(len(counts)):
-            totals += np.bincount(self.patterns(bits[:, block]), counts[block], len(totals))
-        return records, totals
-
-    def gradient(self, bits: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """How the weighted sum of the values depends on p₀₁ and p₁₀ of the term's qubits."""
-        if self.table is not None:
-            bits, weights = self.histogram(bits, weights)
-        spins = np.take_along_axis(self._spins, bits[self.rows], axis=1)
+    def gradient(self, shots: Shots) -> np.ndarray:
+        """How the mean value depends on p₀₁ and p₁₀ of the term's qubits."""
+        seen = shots if self.table is None else shots.marginal(self.rows)
         gradient = np.zeros((2, len(self.rows)))
-        for support, weight in self._strings:
-            product = weight * weights * spins[support].prod(axis=0)
-            others = (product / spins[support]).sum(axis=1)
-            gradient[:, support] += product.sum() + np.array([others, -others])
-        return gradient / self._contrast.T
+        for block in blocks(len(seen.counts)):
+            spins = np.take_along_axis(self._spins, seen.bits[self.rows, block], axis=1)
+            for support, weight in self._strings:
+                product = weight * seen.counts[block] * spins[support].prod(axis=0)
+                others = (product / spins[support]).sum(axis=1)
+                gradient[:, support] += product.sum() + np.array([others, -others])
+        return gradient / self._contrast.T / shots.total
 
-    def _evaluate(self, patterns: np.ndarray) -> np.ndarray:
-        spins = np.take_along_axis(self._spins, patterns, axis=1)
+    def _evaluate(self, own_bits: np.ndarray) -> np.ndarray:
+        spins = np.take_along_axis(self._spins, own_bits, axis=1)
         return np.sum([w * spins[support].prod(axis=0) for support, w in self._strings], axis=0)
-
-
-def blocks(count: int) -> list[slice]:
-    return [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
 
 
 def summed_values(functions: Sequence[ShotFunction], bits: np.ndarray) -> np.ndarray:
@@ -106,16 +90,12 @@ def summed_values(functions: Sequence[ShotFunction], bits: np.ndarray) -> np.nda
 
 
 def calibration_variance(
-    functions: Sequence[ShotFunction],
-    bits: np.ndarray,
-    weights: np.ndarray,
-    readout: ReadoutCalibration | None,
+    functions: Sequence[ShotFunction], shots: Shots, readout: ReadoutCalibration | None
 ) -> float:
-    """The variance that a measured calibration gives to the weighted sum, to first order."""
+    """The variance that a measured calibration gives to the mean of the sum, to first order."""
     if readout is None or readout.shots is None:
         return 0.0
-    gradient = np.zeros((2, len(bits)))
+    gradient = np.zeros((2, len(shots.bits)))
     for function in functions:
-        for block in [slice(None)] if function.table is not None else blocks(len(weights)):
-            gradient[:, function.rows] += function.gradient(bits[:, block], weights[block])
+        gradient[:, function.rows] += function.gradient(shots)
     return float((gradient**2 * readout._variances()).sum())

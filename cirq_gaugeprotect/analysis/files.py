@@ -17,8 +17,8 @@ from cirq_gaugeprotect.analysis import text_shots
 from cirq_gaugeprotect.analysis.cells import Cells
 from cirq_gaugeprotect.analysis.run_directory import MANIFEST, Run
 from cirq_gaugeprotect.analysis.shots import BIT_ORDERS, as_shots, result_bits, words_to_bits
-from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
 MAX_BYTES = 4 * 2**30
 # An object, a list of lists with commas or of strings, or a single list: not numpy's printout.
@@ -27,7 +27,7 @@ _JSON = re.compile(r'\s*(\{|\[\s*["{\]]|\[\s*\[\s*[\w.]+\s*,|\[[^\[\]]*\]\s*$)')
 
 def read_shots(
     path: _files.PathLike,
-    model: GaugeModel,
+    model: ConstraintsLike,
     *,
     bit_order: str | None = None,
     integers: bool = False,
@@ -50,7 +50,8 @@ def read_shots(
         An array with a row per shot or, if the file holds counts, a dictionary from bitstrings to
         counts. Either is in the model's order, so do not state the order again.
     """
-    path, qubits = Path(path), checked_model(model).qubits
+    path, model = Path(path), as_constraints(model)
+    qubits = model.qubits
     if bit_order is not None:
         _checks.choice("bit_order", bit_order, BIT_ORDERS)
     if _checks.flag("integers", integers) and bit_order is None:
@@ -99,7 +100,7 @@ def _require_size(size: int, copies: int) -> None:
 
 
 def _from_run(
-    directory: Path, model: GaugeModel, step: int | None, bare: bool, bit_order: str | None
+    directory: Path, model: Constraints, step: int | None, bare: bool, bit_order: str | None
 ) -> np.ndarray:
     run = Run.load(directory)
     if len(run.header["qubits"]) != len(model.qubits) or bit_order == "reversed":
@@ -154,7 +155,7 @@ class _Pairs(list):
 
 
 def _from_json(
-    text: str, model: GaugeModel, cells: Cells, key: str | None
+    text: str, model: Constraints, cells: Cells, key: str | None
 ) -> tuple[Any, list[int] | None]:
     try:
         if '"cirq_type"' in text:
@@ -187,7 +188,7 @@ def _from_json(
     return words_to_bits(words, cells.width), counts if isinstance(content, _Pairs) else None
 
 
-def _from_result(content: Any, model: GaugeModel, key: str | None) -> np.ndarray:
+def _from_result(content: Any, model: Constraints, key: str | None) -> np.ndarray:
     if isinstance(content, list) and len(content) == 1:
         (content,) = content
     if not isinstance(content, dict) or not content.keys() & {"records", "measurements"}:

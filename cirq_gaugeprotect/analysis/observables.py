@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import functools
 import math
 from collections.abc import Sequence
 
@@ -23,12 +24,12 @@ from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_reado
 from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
 from cirq_gaugeprotect.analysis.violation import warn_about_order
 from cirq_gaugeprotect.theory import terms
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.model import Constraints
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
 
 def estimate_observable(
-    model: GaugeModel,
+    model: ConstraintsLike,
     bits: ShotsLike,
     observable: cirq.PauliSumLike,
     *,
@@ -51,7 +52,9 @@ def estimate_observable(
         radius: For "local", how many generators to check on each side beyond those that touch
             the product's qubits.
     """
-    model = checked_model(model)
+    model = as_constraints(model)
+    if len(model.measurement()) > 1:
+        raise ValueError("These shots are in the generators' basis. Measure Z in another circuit.")
     products = []
     for string in terms.hermitian_sum("observable", observable):
         if not set(string.qubits) <= set(model.qubits) or set(string.values()) - {cirq.Z}:
@@ -71,7 +74,7 @@ class Estimator:
 
     def __init__(
         self,
-        model: GaugeModel,
+        model: Constraints,
         shots: Shots,
         readout: ReadoutCalibration | None,
         postselection: str = "off",
@@ -82,20 +85,18 @@ class Estimator:
         self._readout = checked_readout(readout, len(model.qubits))
         self._confidence = checked_confidence(confidence)
         self.selector = Selector(model, shots, readout, postselection, radius)
-        self._last: tuple[tuple[int, ...], np.ndarray, np.ndarray] | None = None
+        self._select = functools.lru_cache(maxsize=1)(self.selector.select)
 
     def estimate(self, summands: Sequence[terms.Term], *, select: bool = True) -> Estimate:
         plain = [ShotFunction(term, self._model, None) for term in summands]
         if select and self.selector.mode != "off" and any(function.rows for function in plain):
             return self._selected(plain)
         functions = [ShotFunction(term, self._model, self._readout) for term in summands]
-        bits, counts = self._shots.bits, self._shots.counts
+        seen = self._shots
         if len(functions) == 1 and functions[0].table is not None:
-            bits, counts = functions[0].histogram(bits, counts)
-        sample = moments(evaluation.summed_values(functions, bits), counts)
-        other = evaluation.calibration_variance(
-            functions, bits, counts / sample.size, self._readout
-        )
+            seen = seen.marginal(functions[0].rows)
+        sample = moments(evaluation.summed_values(functions, seen.bits), seen.counts)
+        other = evaluation.calibration_variance(functions, self._shots, self._readout)
         return bounded_estimate(
             sample, _bounds(functions), _bounds(plain), other, self._confidence, self._shots.total
         )
@@ -108,25 +109,27 @@ class Estimator:
             if function.rows:
                 groups[self.selector.sites(function.rows)].append(function)
         mean = sum(function.constant for function in functions if not function.rows)
-        influence, gradient = np.zeros(len(shots.counts)), np.zeros((2, len(shots.bits)))
+        gradient = np.zeros((2, len(shots.bits)))
+        influence, counts = np.zeros(len(shots.counts)), shots.counts
         size = survivors = math.inf
         for sites, members in groups.items():
-            if self._last is None or self._last[0] != sites:
-                self._last = sites, *self.selector.select(sites)
-            _, kept, weights = self._last
-            if not len(kept):
+            seen, weights = self._select(sites)
+            if not (total := weights @ seen.counts):
                 return Estimate(math.nan, math.nan, limits, self._confidence, shots.total, 0.0)
-            counts = shots.counts.take(kept)
-            weights = weights / (weights @ counts)
-            values = evaluation.summed_values(members, shots.bits).take(kept)
-            mean += (ratio := float(values @ (weights * counts)))
-            influence[kept] += (pull := weights * (values - ratio))
-            size, survivors = min(size, 1 / (weights**2 @ counts)), min(survivors, counts.sum())
+            weights, values = weights / total, evaluation.summed_values(members, seen.bits)
+            mean += (ratio := float(values @ (weights * seen.counts)))
+            pull = weights * (values - ratio)
+            if len(groups) == 1:
+                influence, counts = pull, seen.counts
+            else:
+                self.selector.spread(sites, pull, influence)
+            size = min(size, 1 / (weights**2 @ seen.counts))
+            survivors = min(survivors, seen.counts[weights > 0].sum())
             if self._readout is not None and self._readout.shots is not None:
-                pull *= counts
+                pull = pull * seen.counts
                 for row in self.selector.window(sites):
-                    gradient[:, row] += np.array([-1, 1]) * (pull @ shots.bits[row].take(kept))
-        squares = shots.counts * influence**2
+                    gradient[:, row] += np.array([-1, 1]) * (pull @ seen.bits[row])
+        squares = counts * influence**2
         sample = Moments(size, mean, size * squares.sum(), size**2 * (squares @ influence))
         other = 0.0
         if self._readout is not None:

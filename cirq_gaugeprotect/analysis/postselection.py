@@ -13,11 +13,12 @@ from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect.analysis.evaluation import ShotFunction
 from cirq_gaugeprotect.analysis.intervals import Estimate, checked_confidence, proportion
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
-from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots, blocks, patterns
+from cirq_gaugeprotect.theory.model import Constraints
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
 MODES = ("off", "global", "local")
+_NARROW = 13
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class PostSelection:
 
 
 def postselect(
-    model: GaugeModel,
+    model: ConstraintsLike,
     bits: ShotsLike,
     *,
     confidence: float = 0.95,
@@ -43,7 +44,8 @@ def postselect(
 ) -> PostSelection:
     """Returns the shots in the target sector. The arguments are those of `estimate_violation`."""
     confidence = checked_confidence(confidence)
-    shots = as_shots(bits, checked_model(model).qubits, key, bit_order)
+    model = as_constraints(model)
+    shots = as_shots(bits, model.qubits, key, bit_order)
     physical = Selector(model, shots, None).physical
     counts = shots.counts[physical].astype(np.int64)
     ways_out = "Pass postselection='global' to estimate_observable instead."
@@ -62,7 +64,7 @@ class Selector:
 
     def __init__(
         self,
-        model: GaugeModel,
+        model: Constraints,
         shots: Shots,
         readout: ReadoutCalibration | None,
         mode: str = "global",
@@ -81,8 +83,9 @@ class Selector:
     def deviations(self) -> np.ndarray:
         """g_j − g*_j, with a row per site and a column per record."""
         rows = np.empty((len(self._deviations), len(self._shots.counts)), np.int16)
-        for row, deviation in zip(rows, self._deviations, strict=True):
-            row[:] = deviation.integers(self._shots.bits)
+        for block in blocks(rows.shape[1]):
+            for row, deviation in zip(rows, self._deviations, strict=True):
+                row[block] = deviation.integers(self._shots.bits[:, block])
         return rows
 
     @functools.cached_property
@@ -101,14 +104,34 @@ class Selector:
     def window(self, sites: Iterable[int]) -> list[int]:
         return sorted({row for site in sites for row in self._deviations[site].rows})
 
-    def select(self, sites: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """The indices of the records that obey the law at these sites, and their weights."""
-        everywhere = len(sites) == len(self._deviations)
-        obeys = self.physical if everywhere else ~self.deviations[list(sites)].any(axis=0)
-        kept = np.flatnonzero(obeys)
-        weights = np.ones(len(kept))
+    def select(self, sites: tuple[int, ...]) -> tuple[Shots, np.ndarray]:
+        """Records that tell the window of these sites apart, and the weight of each.
+
+        The records are the window's patterns if it is narrow, and else the surviving shots.
+        """
+        rows = self.window(sites)
+        if len(rows) <= _NARROW:
+            seen = self._shots.marginal(rows)
+            wrong = [self._deviations[site].integers(seen.bits) for site in sites]
+            weights = np.all(np.equal(wrong, 0), axis=0).astype(float)
+        else:
+            kept = self._survivors(sites)
+            seen = Shots(self._shots.bits[:, kept], self._shots.counts[kept])
+            weights = np.ones(len(seen.counts))
         if self._readout is not None:
-            correct = 1 - self._readout._rates()
-            for row in self.window(sites):
-                weights *= (1 / correct[:, row]).take(self._shots.bits[row].take(kept))
-        return kept, weights
+            for row, factors in zip(rows, 1 / (1 - self._readout._rates().T[rows]), strict=True):
+                weights *= factors.take(seen.bits[row])
+        return seen, weights
+
+    def spread(self, sites: tuple[int, ...], values: np.ndarray, into: np.ndarray) -> None:
+        """Adds a value for each record of `select` to the shots that it stands for."""
+        if len(rows := self.window(sites)) > _NARROW:
+            into[self._survivors(sites)] += values
+            return
+        for block in blocks(len(into)):
+            into[block] += values.take(patterns(self._shots.bits[:, block], rows))
+
+    def _survivors(self, sites: tuple[int, ...]) -> np.ndarray:
+        if len(sites) == len(self._deviations):
+            return np.flatnonzero(self.physical)
+        return np.flatnonzero(~self.deviations[list(sites)].any(axis=0))

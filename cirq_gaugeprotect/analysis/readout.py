@@ -11,8 +11,7 @@ import numpy as np
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.analysis.shots import ShotsLike, as_shots
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
 
 class ReadoutCalibration(Value):
@@ -52,9 +51,11 @@ class ReadoutCalibration(Value):
             )
 
     @classmethod
-    def from_shots(cls, model: GaugeModel, zeros: ShotsLike, ones: ShotsLike) -> ReadoutCalibration:
+    def from_shots(
+        cls, model: ConstraintsLike, zeros: ShotsLike, ones: ShotsLike
+    ) -> ReadoutCalibration:
         """Measures the errors from shots of the states |0…0⟩ and |1…1⟩, in the model's order."""
-        low, high = (as_shots(data, checked_model(model).qubits) for data in (zeros, ones))
+        low, high = (as_shots(data, as_constraints(model).qubits) for data in (zeros, ones))
         return cls(
             [row @ low.counts / low.total for row in low.bits],
             [(1 - row) @ high.counts / high.total for row in high.bits],

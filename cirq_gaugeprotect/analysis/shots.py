@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import functools
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -19,7 +20,7 @@ from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 BIT_ORDERS = ("model", "reversed")
 ShotsLike: TypeAlias = np.ndarray | cirq.Result | pd.DataFrame | Mapping[Any, int] | Sequence[Any]
 
-_BLOCK = 2048  # Shots that are transposed at a time, so that they stay in the cache.
+_ROWS = 2048  # Shots that are transposed at a time, so that they stay in the cache.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,10 +29,42 @@ class Shots:
 
     bits: np.ndarray
     counts: np.ndarray
+    _histograms: dict[tuple[int, ...], np.ndarray] = dataclasses.field(default_factory=dict)
 
-    @property
+    @functools.cached_property
     def total(self) -> int:
         return int(self.counts.sum())
+
+    def marginal(self, rows: Sequence[int]) -> Shots:
+        """The same shots as up to 16 qubits see them: a record for each of their patterns."""
+        size = 2 ** len(rows)
+        if tuple(rows) not in self._histograms:
+            parts = (
+                np.bincount(patterns(self.bits[:, block], rows), self.counts[block], size)
+                for block in blocks(len(self.counts))
+            )
+            self._histograms[tuple(rows)] = sum(parts, np.zeros(size))
+        records = np.zeros((len(self.bits), size), np.uint8)
+        records[list(rows)] = all_patterns(len(rows))
+        return Shots(records, self._histograms[tuple(rows)])
+
+
+def blocks(count: int) -> list[slice]:
+    """Stretches of shots that stay in the cache, which keeps the time linear in their number."""
+    return [slice(start, start + 2**16) for start in range(0, count, 2**16)]
+
+
+def patterns(bits: np.ndarray, rows: Sequence[int]) -> np.ndarray:
+    """The bits of up to 16 qubits as one number per record, the first most significant."""
+    index: np.ndarray = np.zeros(bits.shape[1], np.uint8 if len(rows) <= 8 else np.uint16)
+    for row in rows:
+        index += index
+        index += bits[row]
+    return index
+
+
+def all_patterns(width: int) -> np.ndarray:
+    return np.arange(2**width) >> np.arange(width)[::-1, None] & 1
 
 
 def as_shots(
@@ -148,8 +181,8 @@ def checked_counts(counts: Any) -> np.ndarray:
 
 def _transposed(array: np.ndarray) -> np.ndarray:
     bits = np.empty(array.shape[::-1], np.uint8)
-    for start in range(0, len(array), _BLOCK):
-        block = array[start : start + _BLOCK]
+    for start in range(0, len(array), _ROWS):
+        block = array[start : start + _ROWS]
         if block.dtype.kind in "OU":
             block = np.where(block == "0", 0, np.where(block == "1", 1, block.astype(object)))
             block = np.where(pd.isna(block), np.nan, block)
@@ -160,7 +193,7 @@ def _transposed(array: np.ndarray) -> np.ndarray:
                 f"Shot {start + row} has the value {block[row].tolist()[column]!r} for qubit "
                 f"{column}. Bits must be 0 or 1, and 0 is spin up."
             )
-        bits[:, start : start + _BLOCK] = ones.T
+        bits[:, start : start + _ROWS] = ones.T
     return bits
 
 

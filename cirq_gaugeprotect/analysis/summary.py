@@ -15,8 +15,7 @@ from cirq_gaugeprotect.analysis.observables import Estimator
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
 from cirq_gaugeprotect.analysis.shots import ShotsLike, as_shots
 from cirq_gaugeprotect.analysis.violation import violation_of, warn_about_order
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +73,7 @@ class ShotSummary:
 
 
 def analyze_shots(
-    model: GaugeModel,
+    model: ConstraintsLike,
     bits: ShotsLike,
     *,
     readout: ReadoutCalibration | None = None,
@@ -89,7 +88,7 @@ def analyze_shots(
 
     The other arguments are those of `estimate_observable`.
     """
-    model, num_sectors = checked_model(model), _checks.integer("num_sectors", num_sectors, 1)
+    model, num_sectors = as_constraints(model), _checks.integer("num_sectors", num_sectors, 1)
     shots = as_shots(bits, model.qubits, key, bit_order)
     estimator = Estimator(model, shots, readout, postselection, radius, confidence)
     warn_about_order(model, shots)

@@ -19,12 +19,12 @@ from cirq_gaugeprotect.analysis.intervals import (
 )
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
 from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.model import Constraints
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
 
 def estimate_violation(
-    model: GaugeModel,
+    model: ConstraintsLike,
     bits: ShotsLike,
     *,
     readout: ReadoutCalibration | None = None,
@@ -35,7 +35,8 @@ def estimate_violation(
     """Estimates ε = (1/L) Σ ⟨(G_j − g*_j)²⟩, with each whole shot as one sample.
 
     Args:
-        model: Gives the generators, the target sector and the order of the qubits.
+        model: Gives the generators, the target sector and the order of the qubits. A `Symmetry`
+            serves too, or a list of diagonal `cirq.PauliSum`s on sorted qubits with zero targets.
         bits: An array of the shape (shots, qubits), a `cirq.Result`, a DataFrame, a list of
             bitstrings, or a dictionary from bitstrings to counts.
         readout: Readout errors to undo.
@@ -45,7 +46,7 @@ def estimate_violation(
             "reversed" for Qiskit's order. Bits are in the model's order unless you say otherwise,
             and integers are refused.
     """
-    model = checked_model(model)
+    model = as_constraints(model)
     confidence = checked_confidence(confidence)
     readout = checked_readout(readout, len(model.qubits))
     shots = as_shots(bits, model.qubits, key, bit_order)
@@ -54,7 +55,7 @@ def estimate_violation(
 
 
 def violation_functions(
-    model: GaugeModel, readout: ReadoutCalibration | None
+    model: Constraints, readout: ReadoutCalibration | None
 ) -> list[ShotFunction]:
     """Functions that add up to a shot's ε."""
     share = 1 / len(model._deviations)
@@ -62,16 +63,14 @@ def violation_functions(
 
 
 def violation_of(
-    model: GaugeModel, shots: Shots, readout: ReadoutCalibration | None, confidence: float
+    model: Constraints, shots: Shots, readout: ReadoutCalibration | None, confidence: float
 ) -> Estimate:
     plain = violation_functions(model, None)
     functions = plain if readout is None else violation_functions(model, readout)
     raw = evaluation.summed_values(plain, shots.bits)
     values = raw if readout is None else evaluation.summed_values(functions, shots.bits)
     sample = moments(values, shots.counts)
-    other = evaluation.calibration_variance(
-        functions, shots.bits, shots.counts / sample.size, readout
-    )
+    other = evaluation.calibration_variance(functions, shots, readout)
     # How large would one more violating shot be? As large as those seen, with one fully random
     # shot counted among them. With no event at all, the bound so holds for any kind of error.
     random_shot = sum(function.constant for function in plain)
@@ -90,7 +89,7 @@ def violation_of(
     )
 
 
-def warn_about_order(model: GaugeModel, shots: Shots) -> None:
+def warn_about_order(model: Constraints, shots: Shots) -> None:
     """Warns if the shots obey Gauss's law far better when read another way. Never acts on it."""
     stride = max(1, len(shots.counts) // 4000)
     bits, counts = shots.bits[:, ::stride], shots.counts[::stride]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -15,6 +16,7 @@ from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.theory.errors import GaugeError
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quench import checked_error, checked_model
+from cirq_gaugeprotect.theory.terms import Layer
 
 
 class CoherentErrorNoise(Value, cirq.NoiseModel):
@@ -70,25 +72,27 @@ class CoherentErrorNoise(Value, cirq.NoiseModel):
         self, moments: Sequence[cirq.Moment]
     ) -> Iterator[tuple[Sequence[cirq.Moment], Sequence[cirq.Moment]]]:
         """Each stretch of the circuit's own moments, with the error that follows it."""
-        whole, half = self._error_moments(self.dt), self._error_moments(self.dt / 2)
-        start, found = 0, False
+        start, errors, found = 0, self._errors(), False
+        injected: list[cirq.Moment] = []
         for index, moment in enumerate(moments):
             if is_z_layer(moment, self.model):
-                found = True
-                yield moments[start:index], whole if has_tag(moment, Z_LAYER_TAG) else half
-                start = index
+                dt = self.dt if has_tag(moment, Z_LAYER_TAG) else self.dt / 2
+                injected = [
+                    cirq.Moment(op.with_tags(cirq.VirtualTag()) for op in layer)
+                    for layer in layer_moments(next(errors), dt)
+                ]
+                yield moments[start:index], injected
+                start, found = index, True
             if has_tag(moment, RETURN_TAG):
-                yield moments[start : index + 1], half[::-1]
+                yield moments[start : index + 1], injected[::-1]
                 start = index + 1
         yield moments[start:], []
         if not found:
             warn_if_steps_are_hidden(moments, type(self).__name__)
 
-    def _error_moments(self, dt: cirq.TParamVal) -> list[cirq.Moment]:
-        return [
-            cirq.Moment(op.with_tags(cirq.VirtualTag()) for op in moment)
-            for moment in layer_moments(self.error._layers(self.model), dt)
-        ]
+    def _errors(self) -> Iterator[list[Layer]]:
+        """λH₁ for each step in turn."""
+        return itertools.repeat(self.error._layers(self.model))
 
 
 def has_tag(moment: cirq.Moment, tag: str) -> bool:

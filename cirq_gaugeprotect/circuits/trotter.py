@@ -10,6 +10,7 @@ from cirq_gaugeprotect.circuits.preparation import preparation
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.terms import into_layers
+from cirq_gaugeprotect.theory.zeno import warn_if_resonant
 
 # These mark where λH₁ belongs. They are strings because Quantum Engine serialises no other tag.
 Z_LAYER_TAG = "z_layer"  # The whole error goes before this moment.
@@ -29,7 +30,17 @@ def trotter_step(quench: Quench, dt: cirq.TParamVal, *, order: int = 1) -> cirq.
         quench: The Hamiltonian. Its strengths may be symbols.
         dt: δt, in units of 1/J. A number or a sympy expression.
         order: 1 or 2.
+
+    Warns:
+        ResonanceWarning: If the protection is resonant at this δt; see `check_resonance`.
     """
+    step = build_step(quench, dt, order)
+    warn_if_resonant(quench, dt)
+    return step
+
+
+def build_step(quench: Quench, dt: cirq.TParamVal, order: int) -> cirq.Circuit:
+    """`trotter_step` without its warning, for callers that give their own."""
     checked_quench(quench)
     dt = _checks.parameter("dt", dt)
     order = _checks.choice("order", order, (1, 2))
@@ -57,7 +68,8 @@ def trotter_circuit(
         measure: End with one measurement of `model.qubits`, under the key "lattice".
     """
     steps = _checks.integer("steps", steps, minimum=0)
-    step = list(trotter_step(quench, dt, order=order))
+    step = list(build_step(quench, dt, order))
+    warn_if_resonant(quench, dt)
     moments = preparation(quench) + step * steps
     if _checks.flag("measure", measure):
         moments.append(cirq.Moment(cirq.measure(quench.model.qubits, key=MEASUREMENT_KEY)))

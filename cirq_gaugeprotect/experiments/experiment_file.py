@@ -15,6 +15,7 @@ from cirq_gaugeprotect.experiments.request import checked_steps
 from cirq_gaugeprotect.hardware.device_config import VIRTUAL_PROCESSORS, find_config
 from cirq_gaugeprotect.simulation.digital import METHODS
 from cirq_gaugeprotect.theory import errors, protection
+from cirq_gaugeprotect.theory.families import named_sequence
 from cirq_gaugeprotect.theory.quantum_link import QuantumLinkModel
 from cirq_gaugeprotect.theory.quench import Quench
 
@@ -141,6 +142,8 @@ def _protection(content: Any, model: QuantumLinkModel) -> protection.Protection:
     kind, table = _by_kind(content, {"linear": (["coefficients"], []), "quadratic": ([], [])})
     if kind == "quadratic":
         return protection.QuadraticProtection(**table)
+    if isinstance(table["coefficients"], str):
+        table["coefficients"] = named_sequence(table["coefficients"], model)
     linear = protection.LinearProtection(**table)
     linear._terms(model)
     return linear

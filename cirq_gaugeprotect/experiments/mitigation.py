@@ -22,7 +22,7 @@ class Mitigation(Value):
             or "auto" for global up to 16 qubits and local above.
         radius: For local post-selection; see `estimate_observable`.
         phase_compensation: Undo the calibrated coherent phase errors by z rotations. None means
-            yes, unless a sampler of your own runs the circuits and may not have those errors.
+            yes on a virtual device, which is known to have just those errors, and otherwise no.
         dynamical_decoupling: Pulse idle qubits, with `cirq.add_dynamical_decoupling`.
         twirling: How many random instances of each circuit share its shots; 0 for none. Twirling
             turns the coherent errors that protection removes into noise that it cannot remove.

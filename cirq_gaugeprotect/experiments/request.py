@@ -106,10 +106,10 @@ class Request:
                 f"{self.device.name} has no calibration, so turn phase_compensation off."
             )
         if mitigation.phase_compensation is None:
-            is_foreign = isinstance(self._backend, SamplerBackend) and not isinstance(
+            is_virtual = isinstance(self._backend, VirtualBackend) or isinstance(
                 sampler, VirtualSampler
             )
-            mitigation = mitigation.replace(phase_compensation=not is_foreign)
+            mitigation = mitigation.replace(phase_compensation=is_virtual)
         self._mitigation = mitigation
         self._qubit_map: QubitMap = {}
         self._circuits: dict[Task, CompiledCircuit] = {}

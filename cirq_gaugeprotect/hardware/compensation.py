@@ -76,9 +76,10 @@ def compensate_block(pulses: list[Pulse], gate: cirq.Gate, rates: ErrorRates) ->
     actual: np.ndarray
     ideal = actual = np.eye(8, dtype=complex).reshape(2, 2, 2, 8)
     for pulse in pulses:
-        axes = [qubits.index(qubit) for qubit in pulse.qubits]
+        where = tuple(sorted(pulse.qubits))
+        axes = [qubits.index(qubit) for qubit in where]
         clean = noisy = cirq.unitary(gate) if pulse.rotation is None else np.array(pulse.rotation)
-        if error := rates.coherent.get(pulse.qubits):
+        if error := rates.coherent.get(where):
             undo = cirq.kron(*(cirq.unitary(cirq.Z**turn) for turn in _turns(error)))
             noisy = undo @ cirq.unitary(error) @ clean
         shape = (2,) * (2 * len(axes))

@@ -106,7 +106,8 @@ class Scheduler:
     def _render(self, layer: tuple[_Entry, ...]) -> list[cirq.Moment]:
         if layer not in self._rendered:
             runs = {q: run for e in layer for q, run in zip(e.qubits, e.runs, strict=True)}
-            native = cirq.Moment.from_ops(*(self._gate.on(*entry.qubits) for entry in layer))
+            # Cirq takes both orders of these gates as equal, but its noise models do not.
+            native = cirq.Moment.from_ops(*(self._gate.on(*sorted(e.qubits)) for e in layer))
             self._rendered[layer] = [*_rotations(runs), native]
         return self._rendered[layer]
 

@@ -92,7 +92,7 @@ class VirtualSampler(cirq.Sampler):
                     yield i, _records(lists[i], qubits, outcomes)
                 continue
             threads = _machine.core_count() if len(qubits) > 16 else 1
-            options = qsimcirq.QSimOptions(cpu_threads=threads, denormals_are_zeros=True)
+            options = qsimcirq.QSimOptions(cpu_threads=threads)
             for i in members:
                 circuit = cirq.Circuit.from_moments(*(m for old in lists[i] for m in noisy(old)))
                 simulator = qsimcirq.QSimSimulator(options, seed=int(rngs[i].integers(2**31)))

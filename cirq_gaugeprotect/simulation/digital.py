@@ -7,9 +7,11 @@ import qsimcirq
 
 from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect._progress import progress_bar
+from cirq_gaugeprotect.circuits.trotter import build_step
 from cirq_gaugeprotect.simulation import qsim_engine
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
+from cirq_gaugeprotect.theory.zeno import warn_if_resonant
 
 METHODS = ("auto", "qsim")
 
@@ -44,8 +46,15 @@ def simulate(
     dt, steps = _checks.positive("dt", dt), _checks.integer("steps", steps, minimum=0)
     order = _checks.choice("order", order, (1, 2))
     choose_engine(quench, method)
+    warn_if_resonant(quench, dt)
     with progress_bar(progress, steps, "Simulating", "step") as bar:
-        fields, state = qsim_engine.run(quench, dt, steps, order, qsim_options, bar.update)
+        fields, state = qsim_engine.run(
+            quench,
+            qsim_engine.fused(build_step(quench, dt, order)),
+            steps,
+            qsim_options,
+            bar.update,
+        )
     violation = fields["violation"]
     mean = np.concatenate([violation[:1], np.cumsum(violation[1:]) / np.arange(1, steps + 1)])
     return Trajectory(

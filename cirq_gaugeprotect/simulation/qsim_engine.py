@@ -11,7 +11,6 @@ import numpy as np
 import qsimcirq
 
 from cirq_gaugeprotect import _machine
-from cirq_gaugeprotect.circuits.trotter import trotter_step
 from cirq_gaugeprotect.simulation.observables import Observables
 from cirq_gaugeprotect.theory.quench import Quench
 
@@ -23,20 +22,16 @@ def memory_needed(quench: Quench) -> int:
 
 def run(
     quench: Quench,
-    dt: float,
+    step: cirq.Circuit,
     steps: int,
-    order: int,
     options: qsimcirq.QSimOptions | None,
     advance: Callable[[int], object],
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Returns the observables after every step, and the final state."""
     width = len(quench.model.qubits)
     if options is None:
-        options = qsimcirq.QSimOptions(
-            cpu_threads=_machine.core_count(), max_fused_gate_size=4, denormals_are_zeros=True
-        )
+        options = qsimcirq.QSimOptions(cpu_threads=_machine.core_count(), max_fused_gate_size=4)
     simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=1)
-    step = _fused(trotter_step(quench, dt, order=order))
     state = np.zeros(2**width, np.complex64)
     occupied, amplitudes = quench._amplitudes()
     state[occupied] = amplitudes
@@ -53,7 +48,7 @@ def run(
     return observables.split(rows), state
 
 
-def _fused(step: cirq.Circuit) -> cirq.Circuit:
+def fused(step: cirq.Circuit) -> cirq.Circuit:
     """Small gates as matrices, because qsim would take their decompositions instead."""
     return cirq.merge_k_qubit_unitaries(
         step, k=3, rewriter=lambda op: cirq.MatrixGate(cirq.unitary(op)).on(*op.qubits)

@@ -55,6 +55,16 @@ class LocalError(GaugeError):
             pair_weights=_weights("pair_weights", pair_weights),
         )
 
+    @classmethod
+    def disordered(
+        cls, model: GaugeModel, strength: cirq.TParamVal, spread: float, *, seed: int = 0
+    ) -> LocalError:
+        """A local error whose every term has a Gaussian weight of mean 1 and deviation `spread`."""
+        rng = np.random.default_rng(_checks.integer("seed", seed, minimum=0))
+        count = len(model._observables()["electric_field"])
+        links, pairs = 1 + _checks.real("spread", spread) * rng.normal(size=(2, count))
+        return cls(strength, link_weights=links, pair_weights=pairs)
+
     def _layers(self, model: GaugeModel) -> list[terms.Layer]:
         layers = model._local_error_layers(self.link_weights, self.pair_weights)
         return [[term.scaled(self.strength) for term in layer] for layer in layers]

@@ -15,8 +15,8 @@ from cirq_gaugeprotect.theory.terms import Term, pauli_sum
 MEASUREMENT_KEY = "lattice"
 
 
-class GaugeModel(Value, abc.ABC):
-    """An Abelian gauge theory on qubits, whose generators are diagonal with integer values.
+class Constraints(Value, abc.ABC):
+    """Commuting generators and their target values: all that the estimators need.
 
     Attributes:
         qubits: All qubits, the most significant first.
@@ -28,29 +28,11 @@ class GaugeModel(Value, abc.ABC):
 
     @abc.abstractmethod
     def _generators(self) -> list[Term]:
-        """The generators G_j."""
+        """The generators G_j, in the basis in which they are measured and so diagonal."""
 
-    @abc.abstractmethod
-    def _layers(self) -> list[list[Term]]:
-        """H₀ without its z fields, in Trotter order. Terms of one layer share no qubit."""
-
-    @abc.abstractmethod
-    def _z_fields(self) -> list[Term]:
-        """The rest of H₀: terms made of single Z operators."""
-
-    @abc.abstractmethod
-    def _local_error_layers(
-        self, link_weights: Sequence[float] | None, pair_weights: Sequence[float] | None
-    ) -> list[list[Term]]:
-        """The model's usual gauge-breaking H₁, in Trotter order."""
-
-    @abc.abstractmethod
     def _observables(self) -> dict[str, list[Term]]:
-        """Diagonal terms for "matter_density" and "electric_field"."""
-
-    @abc.abstractmethod
-    def named_state(self, name: str = "vacuum") -> str:
-        """Returns the bitstring of a state that has a name."""
+        """Diagonal terms by name. A model has "matter_density" and "electric_field"."""
+        return {}
 
     @functools.cached_property
     def _deviations(self) -> tuple[Term, ...]:
@@ -69,10 +51,6 @@ class GaugeModel(Value, abc.ABC):
             pattern = pattern << 1 | states >> (len(self.qubits) - 1 - self._position[qubit]) & 1
         return term.diagonal()[pattern.astype(np.intp)]
 
-    def hamiltonian(self) -> cirq.PauliSum:
-        """Returns the gauge-invariant Hamiltonian H₀."""
-        return pauli_sum([*(term for layer in self._layers() for term in layer), *self._z_fields()])
-
     def gauss_operators(self) -> list[cirq.PauliSum]:
         """Returns the generators G_1 … G_L."""
         return [pauli_sum([generator]) for generator in self._generators()]
@@ -83,19 +61,56 @@ class GaugeModel(Value, abc.ABC):
         Its strings nearly cancel when ε is small, so evaluate it in double precision:
         qsim's single-precision expectation is about 10 % off at ε = 2e-4.
         """
-        return pauli_sum(d.squared().scaled(1 / len(self._deviations)) for d in self._deviations)
+        pairs = zip(self.gauss_operators(), self.target_sector, strict=True)
+        squares = ((generator - target) ** 2 for generator, target in pairs)
+        return sum(squares, cirq.PauliSum()) / len(self.target_sector)
 
     def sector_of(self, bits: str | Sequence[int]) -> tuple[int, ...]:
         """Returns the value of each G_j in a basis state, given as a bit per qubit."""
-        values = parse_bits(bits, len(self.qubits))
-        return tuple(
-            round(
-                generator.diagonal()[
-                    cirq.big_endian_bits_to_int(values[self._position[q]] for q in generator.qubits)
-                ]
-            )
-            for generator in self._generators()
-        )
+        values = dict(zip(self.qubits, parse_bits(bits, len(self.qubits)), strict=True))
+        return tuple(round(generator.element(values).real) for generator in self._generators())
+
+    def measurement(self) -> cirq.Circuit:
+        """Returns the end of a circuit whose shots the estimators take."""
+        return cirq.Circuit(cirq.measure(self.qubits, key=MEASUREMENT_KEY))
+
+
+class GaugeModel(Constraints):
+    """An Abelian gauge theory on qubits, whose generators are diagonal with integer values."""
+
+    @abc.abstractmethod
+    def _layers(self) -> list[list[Term]]:
+        """H₀ without its z fields, in Trotter order. Terms of one layer share no qubit."""
+
+    @abc.abstractmethod
+    def _z_fields(self) -> list[Term]:
+        """The rest of H₀: terms made of single Z operators."""
+
+    @abc.abstractmethod
+    def _local_error_layers(
+        self, link_weights: Sequence[float] | None, pair_weights: Sequence[float] | None
+    ) -> list[list[Term]]:
+        """The model's usual gauge-breaking H₁, in Trotter order."""
+
+    @abc.abstractmethod
+    def named_state(self, name: str = "vacuum") -> str:
+        """Returns the bitstring of a state that has a name."""
+
+    def _skeleton(self) -> GaugeModel:
+        """The same lattice with fixed couplings: a key for all that does not depend on them."""
+        return self
+
+    def _is_uniform_ring(self) -> bool:
+        """Whether a turn by one site maps the sectors onto each other, up to an overall sign."""
+        return False
+
+    def _cells(self, qubits: Sequence[cirq.Qid]) -> set[int]:
+        """A connected set of lattice cells, one per generator, that holds these qubits."""
+        return set(range(len(self.target_sector)))
+
+    def hamiltonian(self) -> cirq.PauliSum:
+        """Returns the gauge-invariant Hamiltonian H₀."""
+        return pauli_sum([*(term for layer in self._layers() for term in layer), *self._z_fields()])
 
 
 def parse_bits(bits: str | Sequence[int], width: int) -> tuple[int, ...]:

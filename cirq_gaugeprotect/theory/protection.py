@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import abc
+import math
 from fractions import Fraction
 from typing import Any
 
 import cirq
+import numpy as np
 
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect._value import Value
@@ -23,6 +25,10 @@ class Protection(Value, abc.ABC):
     @abc.abstractmethod
     def _terms(self, model: GaugeModel) -> list[Term]:
         """V H_G."""
+
+    @abc.abstractmethod
+    def _energies(self, deviations: np.ndarray) -> np.ndarray:
+        """How far it lifts sectors above the target. Each row is one g − g*."""
 
     def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
         """Returns V H_G on the model's qubits."""
@@ -46,6 +52,12 @@ class LinearProtection(Protection):
             coefficients=checked_coefficients(coefficients),
         )
 
+    @classmethod
+    def recommended(cls, model: GaugeModel, dt: float) -> LinearProtection:
+        """A good default for a circuit: the staggered sequence at `ideal_strength`."""
+        coefficients = [(-1) ** j for j in range(1, len(model.target_sector) + 1)]
+        return cls(ideal_strength(coefficients, dt), coefficients)
+
     @property
     def normalized_coefficients(self) -> tuple[float, ...]:
         """c_j / max |c_j|."""
@@ -58,6 +70,9 @@ class LinearProtection(Protection):
             "coefficients", self.normalized_coefficients, len(generators), "site"
         )
         return [g.scaled(self.strength * c) for g, c in zip(generators, weights, strict=True)]
+
+    def _energies(self, deviations: np.ndarray) -> np.ndarray:
+        return float(self.strength) * (deviations @ self.normalized_coefficients)
 
     def _json_dict_(self) -> dict[str, Any]:
         stored = [str(c) if isinstance(c, Fraction) else c for c in self.coefficients]
@@ -76,3 +91,21 @@ class QuadraticProtection(Protection):
 
     def _terms(self, model: GaugeModel) -> list[Term]:
         return [deviation.squared().scaled(self.strength) for deviation in model._deviations]
+
+    def _energies(self, deviations: np.ndarray) -> np.ndarray:
+        return float(self.strength) * (deviations**2).sum(axis=1)
+
+
+def ideal_strength(coefficients: Coefficients, dt: float, *, offset: float = 0.58) -> float:
+    """Returns the paper's V_ideal = π/(2 c̄ δt) − ξ, at which a local error turns by about π a step.
+
+    Args:
+        coefficients: c̄ is the mean of their normalised magnitudes.
+        dt: δt.
+        offset: ξ. The default is the paper's fit for the local error at J = 1 and μ = 0.5.
+    """
+    mean = np.mean(np.abs(LinearProtection(1, coefficients).normalized_coefficients))
+    strength = math.pi / (2 * mean * _checks.positive("dt", dt)) - _checks.real("offset", offset)
+    if strength <= 0:
+        raise ValueError(f"dt = {dt} is too long for the formula to hold. Use a shorter step.")
+    return float(strength)

@@ -187,6 +187,19 @@ class QuantumLinkModel(GaugeModel):
             "electric_field": [Term((q,), (("Z", 1.0),)) for q in self.link_qubits],
         }
 
+    def _skeleton(self) -> GaugeModel:
+        return self.replace(coupling=1, mass=0, staggered_field=0)
+
+    def _is_uniform_ring(self) -> bool:
+        return self.periodic and not any(self.target_sector)
+
+    def _cells(self, qubits: Sequence[cirq.Qid]) -> set[int]:
+        """A cell is a matter site with the link to its right."""
+        cells, size = {self._position[qubit] // 2 for qubit in qubits}, self.num_sites
+        starts = cells if self.periodic else [min(cells)]
+        length, start = min((max((c - first) % size for c in cells), first) for first in starts)
+        return {(start + k) % size for k in range(length + 1)}
+
     def _end_links(self) -> list[tuple[int, int]]:
         """The spins that the links left of site 1 and right of site L can have together."""
         if self.boundary_fields is None:

@@ -6,19 +6,20 @@ simulation, so those are made only when a user asks for one.
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import functools
-import itertools
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 import cirq
 import numpy as np
-import scipy.linalg
 
 Strings = tuple[tuple[str, float], ...]
 
 _PAULIS = {"I": cirq.I, "X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}
+_ELEMENTS = {"I": (1, 1), "X": (1, 1), "Y": (1j, -1j), "Z": (1, -1)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +39,32 @@ class Term:
     @property
     def is_diagonal(self) -> bool:
         return not any(word.strip("IZ") for word, _ in self.strings)
+
+    @property
+    def flipped(self) -> frozenset[cirq.Qid]:
+        """The qubits that it flips. All strings of a term of H flip the same ones."""
+        return frozenset(
+            q for q, p in zip(self.qubits, self.strings[0][0], strict=True) if p in "XY"
+        )
+
+    def element(self, bits: Mapping[cirq.Qid, int]) -> complex:
+        """The matrix element from these bits to those with `flipped` flipped."""
+        own = [bits[qubit] for qubit in self.qubits]
+        return complex(self.coefficient) * sum(
+            weight
+            * math.prod(_ELEMENTS[letter][bit] for letter, bit in zip(word, own, strict=True))
+            for word, weight in self.strings
+        )
+
+    def __str__(self) -> str:
+        words = (
+            "".join(f"{p}({q})" for q, p in zip(self.qubits, word, strict=True) if p != "I")
+            for word, _ in self.strings
+        )
+        signs = ("−" if weight < 0 else "+" for _, weight in self.strings)
+        return " ".join(f"{sign} {word}" for sign, word in zip(signs, words, strict=True)).lstrip(
+            "+ "
+        )
 
     def scaled(self, factor: cirq.TParamVal) -> Self:
         return dataclasses.replace(self, coefficient=self.coefficient * factor)
@@ -186,13 +213,17 @@ def _diagonal(strings: Strings) -> np.ndarray:
 @functools.lru_cache(maxsize=1024)
 def _square(strings: Strings) -> tuple[Strings, float | None]:
     """The strings of the square, and the offset if the root is ±(Σ Z / 2 + offset)."""
-    values = _diagonal(strings)
+    weights: dict[str, float] = collections.defaultdict(float)
+    for one, first in strings:
+        for other, second in strings:
+            weights["".join("IZ"[a != b] for a, b in zip(one, other, strict=True))] += (
+                first * second
+            )
+    square = tuple((word, weight) for word, weight in sorted(weights.items()) if weight)
     width = len(strings[0][0])
-    weights = scipy.linalg.hadamard(len(values)) @ values**2 / len(values)
-    words = map("".join, itertools.product("IZ", repeat=width))
-    square = tuple((word, float(w)) for word, w in zip(words, weights, strict=True) if w)
-    spin = width / 2 - np.bitwise_count(np.arange(len(values)))
-    for sign in (1, -1):
-        if np.ptp(rest := sign * values - spin) == 0:
-            return square, float(rest[0])
+    if width in (2, 3):
+        spin = width / 2 - np.bitwise_count(np.arange(2**width))
+        for sign in (1, -1):
+            if np.ptp(rest := sign * _diagonal(strings) - spin) == 0:
+                return square, float(rest[0])
     return square, None

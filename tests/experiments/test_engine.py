@@ -39,7 +39,9 @@ def server(monkeypatch):
 
 def run(server, directory, repetitions=500, processor="lab", steps=(1, 2)):
     device = gp.load_device(processor, engine=server.engine())
-    return gp.run_experiment(QUENCH, 0.3, steps, repetitions, device=device, directory=directory)
+    return gp.run_experiment(
+        QUENCH, 0.3, steps, repetitions, device=device, directory=directory, seed=1
+    )
 
 
 def assert_each_job_ran_once_and_is_kept(server, directory, count):

@@ -68,7 +68,7 @@ def test_compensation_cancels_pure_phase_errors(switches):
         )
 
     row = run(True).table.iloc[0]
-    assert row.raw_violation == 0 < 0.03 < run(False).table.low[0]
+    assert row.raw_violation == 0 < 0.03 < run(False).table.raw_violation[0]
     exact = gp.simulate(clean, 0.4, 3).matter_density[-1].mean()
     assert abs(row.matter_density - exact) < 4 * row.density_stderr
 

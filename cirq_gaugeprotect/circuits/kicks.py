@@ -1,0 +1,98 @@
+"""exp(−i Σ angle·generator) as gates, folded into a circuit's own z rotations where possible."""
+
+from __future__ import annotations
+
+import collections
+import itertools
+from collections.abc import Collection, Hashable, Sequence
+from typing import NamedTuple
+
+import cirq
+import scipy.linalg
+
+from cirq_gaugeprotect.circuits.gates import half_turns
+from cirq_gaugeprotect.circuits.layers import operations
+from cirq_gaugeprotect.theory import terms
+
+_WIDEST_MATRIX = 6  # As much as qsim takes.
+
+
+class Kick(NamedTuple):
+    """The angle of an `rz` for each qubit, and the moments for generators that need more."""
+
+    turns: dict[cirq.Qid, cirq.TParamVal]
+    moments: list[cirq.Moment]
+
+
+def make_kick(generators: Sequence[cirq.PauliSum], angles: Sequence[cirq.TParamVal]) -> Kick:
+    turns: dict[cirq.Qid, cirq.TParamVal] = collections.defaultdict(float)
+    ops = []
+    for generator, angle in zip(generators, angles, strict=True):
+        strings = [string for string in generator if string.qubits]
+        if all(list(string.values()) == [cirq.Z] for string in strings):
+            for string in strings:
+                turns[string.qubits[0]] += 2 * angle * complex(string.coefficient).real
+        else:
+            ops += _exponential(strings, angle)
+    return Kick(dict(turns), list(cirq.Circuit(ops)))
+
+
+def _exponential(
+    strings: Sequence[cirq.PauliString], angle: cirq.TParamVal
+) -> list[cirq.Operation]:
+    """Strings that commute with all others are a gate each. The rest need their matrix."""
+    clusters = [[string] for string in strings]
+    for a, b in itertools.combinations(strings, 2):
+        if not cirq.commutes(a, b):
+            one, other = (next(c for c in clusters if string in c) for string in (a, b))
+            if one is not other:
+                one += other
+                clusters.remove(other)
+    ops = []
+    for cluster in clusters:
+        total = cirq.PauliSum.from_pauli_strings(cluster)
+        if len(cluster) == 1:
+            ops += operations(terms.from_pauli_sum(total, total.qubits), angle)
+        elif len(total.qubits) > _WIDEST_MATRIX or cirq.is_parameterized(angle):
+            raise ValueError(
+                f"The strings of {total} do not commute, so their exponential is one matrix. That "
+                f"needs a numeric angle and at most {_WIDEST_MATRIX} qubits."
+            )
+        else:
+            matrix = scipy.linalg.expm(-1j * float(angle) * total.matrix())
+            ops.append(cirq.MatrixGate(matrix).on(*total.qubits))
+    return ops
+
+
+def insert_kick(
+    kick: Kick, before: cirq.Moment, after: cirq.Moment | None, ignored: Collection[Hashable]
+) -> tuple[list[cirq.Moment], cirq.Moment | None]:
+    """Returns `before` with any new moments that follow it, and `after`, with the kick between."""
+    sides = [before] if after is None or kick.moments else [before, after]
+    ops = [list(moment) for moment in sides]
+    left = []
+    for qubit, angle in kick.turns.items():
+        held = [moment.operation_at(qubit) for moment in sides]
+        rotations = [
+            (side, op)
+            for side, op in enumerate(held)
+            if op is not None
+            and isinstance(op.gate, cirq.ZPowGate)
+            and not set(op.tags) & set(ignored)
+        ]
+        if rotations:
+            side, op = rotations[0]
+            ops[side][ops[side].index(op)] = _turned(op.gate, angle).on(qubit).with_tags(*op.tags)  # type: ignore[arg-type]
+        elif None in held and not cirq.is_measurement(sides[held.index(None)]):
+            ops[held.index(None)].append(cirq.rz(angle).on(qubit))
+        else:
+            left.append(cirq.rz(angle).on(qubit))
+    new = [cirq.Moment(own, tags=moment.tags) for own, moment in zip(ops, sides, strict=True)]
+    extra = [cirq.Moment(left)] if left else []
+    return [new[0], *extra, *kick.moments], new[1] if len(new) == 2 else after
+
+
+def _turned(gate: cirq.ZPowGate, angle: cirq.TParamVal) -> cirq.Gate:
+    if isinstance(gate, cirq.Rz):
+        return cirq.rz(gate._rads + angle)
+    return cirq.ZPowGate(exponent=gate.exponent + half_turns(angle), global_shift=gate.global_shift)

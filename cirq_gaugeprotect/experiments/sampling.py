@@ -1,0 +1,73 @@
+"""Sampling a circuit of the user's own."""
+
+from __future__ import annotations
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.analysis.intervals import Estimate
+from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
+from cirq_gaugeprotect.analysis.violation import estimate_violation
+from cirq_gaugeprotect.circuits.random_noise import (
+    AngleErrorNoise,
+    FluctuatingErrorNoise,
+    OverRotationNoise,
+)
+from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, Symmetry
+
+_Seeded = FluctuatingErrorNoise | OverRotationNoise | AngleErrorNoise
+
+
+def sample_violation(
+    circuit: cirq.AbstractCircuit,
+    generators: ConstraintsLike,
+    repetitions: int = 1000,
+    *,
+    sampler: cirq.Sampler | None = None,
+    readout: ReadoutCalibration | None = None,
+) -> Estimate:
+    """Adds the basis change and the measurement that the generators need, and estimates ε.
+
+    Args:
+        circuit: With no final measurement.
+        generators: A model, a `Symmetry`, or commuting `cirq.PauliSum`s whose targets are zero.
+        repetitions: The number of shots.
+        sampler: `cirq.Simulator()` by default.
+        readout: Readout errors to undo.
+    """
+    symmetry = generators if isinstance(generators, Constraints) else Symmetry(generators)
+    checked_readout(readout, len(symmetry.qubits))
+    if MEASUREMENT_KEY in cirq.measurement_key_names(circuit):
+        raise ValueError("The circuit is measured already. Sample it and call estimate_violation.")
+    result = (sampler or cirq.Simulator()).run(
+        circuit.unfreeze() + symmetry.measurement(),
+        repetitions=_checks.integer("repetitions", repetitions, minimum=1),
+    )
+    return estimate_violation(symmetry, result, readout=readout)
+
+
+def sample_ensemble(
+    circuit: cirq.AbstractCircuit,
+    noise: _Seeded,
+    repetitions: int,
+    *,
+    sampler: cirq.Sampler | None = None,
+) -> cirq.Result:
+    """Takes each shot under a new realisation of a seeded noise model.
+
+    Args:
+        circuit: A clean circuit that ends in a measurement.
+        noise: Its seed fixes all realisations and, with the default sampler, all shots.
+        repetitions: The number of shots. Each costs a simulation of its own.
+        sampler: `cirq.Simulator` by default.
+    """
+    _checks.instance("noise", noise, _Seeded, "a noise model with a seed")  # type: ignore[arg-type]
+    repetitions = _checks.integer("repetitions", repetitions, minimum=1)
+    first, *seeds = np.random.SeedSequence(noise.seed).generate_state(repetitions + 1).tolist()
+    sampler, clean = sampler or cirq.Simulator(seed=first), circuit.unfreeze()
+    shots = [sampler.run(clean.with_noise(noise.replace(seed=seed))).records for seed in seeds]
+    return cirq.ResultDict(
+        records={key: np.concatenate([s[key] for s in shots]) for key in shots[0]}
+    )

@@ -1,0 +1,191 @@
+"""Tunes the protection by simulation."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable
+
+import cirq
+import numpy as np
+import scipy.optimize
+
+from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect._progress import progress_bar
+from cirq_gaugeprotect.circuits.trotter import trotter_step
+from cirq_gaugeprotect.hardware.compiler import Compiler
+from cirq_gaugeprotect.hardware.device import Device, DeviceLike, load_device
+from cirq_gaugeprotect.hardware.placement import place
+from cirq_gaugeprotect.simulation import qsim_engine
+from cirq_gaugeprotect.simulation.digital import simulate
+from cirq_gaugeprotect.theory.errors import LocalError
+from cirq_gaugeprotect.theory.protection import LinearProtection, ideal_strength
+from cirq_gaugeprotect.theory.quench import Quench, checked_quench
+from cirq_gaugeprotect.theory.transitions import transitions
+from cirq_gaugeprotect.theory.zeno import ResonanceWarning
+
+
+@dataclasses.dataclass(frozen=True)
+class Tuning:
+    """What `tune_protection` returns.
+
+    Attributes:
+        protection: The best that was found.
+        mean_violation: Its ε, averaged over the steps.
+        formula: The same sequence at the paper's V_ideal.
+        formula_violation: The mean ε of that, which is never the smaller.
+    """
+
+    protection: LinearProtection
+    mean_violation: float
+    formula: LinearProtection
+    formula_violation: float
+
+    @property
+    def improvement(self) -> float:
+        """How many times less violation than with the formula."""
+        return self.formula_violation / self.mean_violation if self.mean_violation else 1.0
+
+    def __str__(self) -> str:
+        return (
+            f"V = {self.protection.strength:.4g} gives mean ε = {self.mean_violation:.3g}, "
+            f"{self.improvement:.3g} times less than the formula's V = {self.formula.strength:.4g}"
+        )
+
+
+def tune_protection(
+    quench: Quench,
+    dt: float,
+    steps: int,
+    *,
+    per_site: bool = False,
+    device: DeviceLike | None = None,
+    phase_compensation: bool = True,
+    order: int = 1,
+    progress: bool = False,
+) -> Tuning:
+    """Finds the V, and on request each site's angle, with the least mean ε over `steps` steps.
+
+    It simulates about 60 circuits for V, and about 100 per site more for the angles. The search is
+    local and deterministic, so a better optimum may exist.
+
+    Args:
+        quench: The model and the error. Its linear protection gives the sequence, which is
+            otherwise staggered.
+        dt: δt.
+        steps: The length of the circuit to tune for.
+        per_site: Tune every coefficient too.
+        device: Also count the calibrated coherent errors of this device, where `place` puts the
+            model. Its other noise is left out, since protection does not change it.
+        phase_compensation: With a device: whether the run will use that `Mitigation`.
+        order: The Trotter order.
+        progress: Show a progress bar on standard error.
+    """
+    bare, dt = checked_quench(quench).replace(protection=None), _checks.positive("dt", dt)
+    steps = _checks.integer("steps", steps, minimum=1)
+    _checks.no_symbols("Tuning", bare)
+    if quench.error is None and device is None:
+        raise ValueError(
+            "There is no error to tune against. Give the quench one, or give a device."
+        )
+    start = quench.protection or LinearProtection.recommended(quench.model, dt)
+    start = _checks.instance("The protection to tune", start, LinearProtection, "linear")
+    formula = start.replace(strength=ideal_strength(start.coefficients, dt))
+    measure = (
+        _on_device(bare, dt, steps, order, load_device(device), phase_compensation)
+        if device is not None
+        else lambda p: simulate(bare.replace(protection=p), dt, steps, order=order).mean_violation[
+            -1
+        ]
+    )
+    tried: dict[LinearProtection, float] = {}
+    with warnings.catch_warnings(), progress_bar(progress, None, "Tuning", "circuit") as bar:
+        warnings.simplefilter("ignore", ResonanceWarning)
+
+        def cost(protection: LinearProtection) -> float:
+            if protection not in tried:
+                tried[protection] = float(measure(protection))
+                bar.update()
+            return math.log(tried[protection] + 1e-300)
+
+        cost(formula)
+        _tune_strength(cost, formula, dt)
+        if per_site:
+            _tune_angles(cost, min(tried, key=tried.__getitem__), bare, dt)
+    best = min(tried, key=tried.__getitem__)
+    return Tuning(best, tried[best], formula, tried[formula])
+
+
+def _tune_strength(
+    cost: Callable[[LinearProtection], float], start: LinearProtection, dt: float
+) -> None:
+    """Scans a whole turn of the typical angle, in both directions, and refines the best point."""
+    reach = math.pi / (dt * np.mean(np.abs(start.normalized_coefficients)))
+    grid, spacing = np.linspace(-reach, reach, 49, retstep=True)
+    best = min([start.strength, *grid], key=lambda v: cost(start.replace(strength=v)))
+    scipy.optimize.minimize_scalar(
+        lambda v: cost(start.replace(strength=v)),
+        bounds=(best - spacing, best + spacing),
+        method="bounded",
+        options={"xatol": spacing / 100},
+    )
+
+
+def _tune_angles(
+    cost: Callable[[LinearProtection], float], start: LinearProtection, bare: Quench, dt: float
+) -> None:
+    def at(angles: np.ndarray) -> float:
+        wrapped = (angles + math.pi) % math.tau - math.pi + 1e-15
+        return cost(LinearProtection(np.abs(wrapped).max() / dt, wrapped.tolist()))
+
+    # First-order theory is cheap and smooth, so it finds the valleys; simulation then ranks them.
+    found = transitions(bare.model, bare.error or LocalError(1))
+    jumps = np.array([each.deviation for each in found]).reshape(
+        len(found), len(start.coefficients)
+    )
+    weights = np.array([each.amplitude**2 for each in found]) * (jumps**2).sum(axis=1)
+
+    def first_order(angles: np.ndarray) -> float:
+        return math.log(weights @ (1 / (np.sin(jumps @ angles / 2) ** 2 + 0.02)) + 1e-300)
+
+    current = float(start.strength) * dt * np.array(start.normalized_coefficients)
+    guesses = np.random.default_rng(0).uniform(-math.pi, math.pi, (40, len(current)))
+    valleys = [scipy.optimize.minimize(first_order, guess).x for guess in guesses]
+    for guess in (current, min([*valleys, *guesses], key=at)):
+        scipy.optimize.minimize(
+            at, guess, method="L-BFGS-B", options={"eps": 2e-3, "maxfun": 40 * len(current)}
+        )
+
+
+def _on_device(
+    bare: Quench, dt: float, steps: int, order: int, device: Device, compensate: bool
+) -> Callable[[LinearProtection], float]:
+    """Simulates the compiled step with the calibrated unitary error after each two-qubit gate."""
+    if device._rates is None or not device._rates.coherent:
+        raise ValueError(
+            f"The calibration of {device.name} has no coherent errors to tune against."
+        )
+    _machine.require_memory(qsim_engine.memory_needed(bare), "Tuning", "Tune a shorter lattice.")
+    qubit_map, errors = place(bare.model, device), device._rates.coherent
+    compiler = Compiler(device, qubit_map, keep_z_layers=True, compensate=compensate)
+    back = {placed: qubit for qubit, placed in qubit_map.items()}
+    moments = list(compiler.compile(trotter_step(bare, dt, order=order)).circuit)
+    (middle,) = [i for i, moment in enumerate(moments) if any(op.tags for op in moment)]
+    before, after = (
+        qsim_engine.fused(
+            cirq.Circuit(
+                [op, errors[op.qubits].on(*op.qubits) if op.qubits in errors else []]
+                for moment in part
+                for op in moment
+            ).transform_qubits(back)  # type: ignore[arg-type]
+        )
+        for part in (moments[:middle], moments[middle + 1 :])
+    )
+
+    def measure(protection: LinearProtection) -> float:
+        fields, _ = bare.replace(protection=protection)._diagonal_part()
+        step = before + cirq.Moment(cirq.rz(2 * dt * h).on(q) for q, h in fields.items()) + after
+        return qsim_engine.run(bare, step, steps, None, int)[0]["violation"][1:].mean()
+
+    return measure

@@ -1,0 +1,145 @@
+"""The search for a compliant sequence of small integers."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.theory import sectors
+from cirq_gaugeprotect.theory.compliance import check_sequence
+from cirq_gaugeprotect.theory.families import geometric_sequence
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.search_kernel import EXHAUSTED, FOUND, PAUSED, descend
+
+_LARGEST_SEARCHED = 2**20  # Beyond this, the sets of sums outgrow the cache.
+_WORK_PER_CALL = 2**18  # In words of those sets; a few hundredths of a second.
+
+
+class CompliantSequence(tuple[int, ...]):
+    """The coefficients, as a tuple of integers that also says how good they are.
+
+    Attributes:
+        gap: D, as `check_sequence` gives it.
+        proven: Whether the search has shown that no compliant sequence of integers has a smaller
+            max |c_j|.
+    """
+
+    gap: Fraction
+    proven: bool
+
+    def __new__(cls, values: Iterable[int], gap: Fraction, proven: bool) -> CompliantSequence:
+        self = super().__new__(cls, values)
+        self.gap, self.proven = gap, proven
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return tuple(self), self.gap, self.proven
+
+    def __str__(self) -> str:
+        verdict = "proven the smallest" if self.proven else "not proven the smallest"
+        return f"{tuple(self)}: gap D = {self.gap} = {float(self.gap):.3g}, {verdict} integers"
+
+
+def find_compliant_sequence(model: GaugeModel, *, time_budget: float = 20.0) -> CompliantSequence:
+    """Searches for the compliant integers with the smallest max |c_j|, for a large gap.
+
+    It starts from `geometric_sequence` and improves on it until the result is proven or the time
+    is up, so an unproven result depends on the computer. Past about 18 sites it cannot improve.
+
+    Args:
+        model: The lattice and its target sector.
+        time_budget: In seconds.
+    """
+    deadline = time.monotonic() + _checks.positive("time_budget", time_budget)
+    search = _Search(checked_model(model), deadline)
+    search.improve_likely()
+    proven = search.improve_exhaustively()
+    gap = check_sequence(model, search.best, max_witnesses=0).gap
+    return CompliantSequence(search.best, Fraction(gap), proven)
+
+
+class _Search:
+    """Depth-first searches, one for each value of the largest coefficient."""
+
+    def __init__(self, model: GaugeModel, deadline: float) -> None:
+        self.best, self._deadline = geometric_sequence(model), deadline
+        self._is_ring = model._is_uniform_ring()
+        layers = sectors.automaton(model)
+        self._edges = np.array([edge for layer in layers for edge in layer], np.int64)
+        self._starts = np.cumsum([0, *map(len, layers)])
+        nodes = 1 + int(self._edges[:, ::2].max())
+        # Where the target sector's own path runs, and from where zeros lead to the end.
+        self._home = np.zeros(len(layers) + 1, np.int64)
+        self._can_end = np.zeros((len(layers) + 1, nodes), bool)
+        self._can_end[-1, 0] = True
+        for site, layer in enumerate(layers):
+            self._home[site + 1] = next(e.target for e in layer if e[:2] == (self._home[site], 0))
+        for site, layer in reversed(list(enumerate(layers))):
+            for source, deviation, target in layer:
+                self._can_end[site, source] |= deviation == 0 and self._can_end[site + 1, target]
+
+    @property
+    def _largest(self) -> int:
+        return max(map(abs, self.best))
+
+    def improve_likely(self) -> None:
+        """Tries staggered signs and magnitudes within a factor of two, with rising effort.
+
+        The best sequences known look like that: large numbers with small differences.
+        """
+        largest = len(self.best)
+        while largest < min(self._largest, _LARGEST_SEARCHED) and self._try(largest, 1) != FOUND:
+            largest *= 2
+        if self._largest > _LARGEST_SEARCHED:
+            self._deadline = 0  # Nothing within reach of the search is compliant.
+        tried: dict[int, bool] = {}  # Whether a search for this largest value ran to its end.
+        for effort in (4**k for k in itertools.count()):
+            stride, is_open = max(self._largest // 2, 1), False
+            while stride and time.monotonic() < self._deadline:
+                largest = self._largest - stride
+                outcome = (
+                    EXHAUSTED if tried.get(largest) or largest < 1 else self._try(largest, effort)
+                )
+                tried[largest], is_open = outcome == EXHAUSTED, is_open or outcome == PAUSED
+                stride = min(stride, self._largest // 2) if outcome == FOUND else stride * 3 // 4
+            if not is_open or time.monotonic() >= self._deadline:
+                return
+
+    def improve_exhaustively(self) -> bool:
+        """Tries all signs and sizes, the smallest first. Returns whether it finished."""
+        for largest in range(1, self._largest):
+            if (outcome := self._try(largest, None)) != EXHAUSTED:
+                return outcome == FOUND
+        return True
+
+    def _try(self, largest: int, effort: int | None) -> int:
+        sites, sizes = len(self.best), np.arange(largest, 0, -1)
+        if effort is None:
+            choices = np.tile(np.ravel([sizes, -sizes], "F"), (sites, 1))
+        else:
+            choices = np.outer((-1) ** np.arange(sites), sizes[: (largest + 1) // 2 + 1])
+        # On a uniform ring, a turn and an overall sign put the largest coefficient first.
+        counts = np.full(sites, choices.shape[1])
+        counts[0] = 1 if self._is_ring or effort is not None else counts[0]
+        # Larger sums are either not reached yet or cannot be cancelled any more.
+        half_words = int(np.abs(self._edges[:, 1]).max()) * largest * (sites + 1) // 128 + 1
+        sums = np.zeros((sites, self._can_end.shape[1], 2 * half_words), np.uint64)
+        cursor = np.zeros(sites + 1, np.int64)
+        tables = self._edges, self._starts, self._home, self._can_end
+        nodes = max(_WORK_PER_CALL // half_words, 2 * sites)
+        for _ in range(effort) if effort else itertools.count():
+            if time.monotonic() >= self._deadline:
+                break
+            outcome = descend(*tables, choices, counts, sums, cursor, nodes)
+            if outcome == FOUND:
+                self.best = tuple(int(choices[site, cursor[site] - 1]) for site in range(sites))
+            if outcome != PAUSED:
+                return outcome
+        return PAUSED

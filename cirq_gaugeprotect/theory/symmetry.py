@@ -1,0 +1,140 @@
+"""Commuting generators of the user's own, in place of a model."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import cirq
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
+from cirq_gaugeprotect.theory.quench import Quench
+
+
+class Symmetry(Constraints):
+    """Commuting generators with their target values: Gauss's law, a charge, or stabilisers.
+
+    `protect` and the estimators take it in place of a model, and ε is the mean of
+    (generator − target)². The estimators expect shots taken with `measurement()`.
+
+    Args:
+        generators: Hermitian `cirq.PauliSum`s that commute with each other.
+        target_sector: The value that each should have. Zeros by default.
+        qubits: The qubits that are measured, in order. By default the generators' own, sorted.
+    """
+
+    def __init__(
+        self,
+        generators: Iterable[cirq.PauliSumLike],
+        target_sector: Sequence[float] | None = None,
+        *,
+        qubits: Sequence[cirq.Qid] | None = None,
+    ) -> None:
+        sums = commuting_sums(generators)
+        support = {qubit for generator in sums for qubit in generator.qubits}
+        order = _checks.items("qubits", sorted(support) if qubits is None else qubits)
+        if not support <= set(order) or len(set(order)) < len(order):
+            raise ValueError(f"qubits must list each of {sorted(support)} once, got {list(order)}.")
+        targets = [0] * len(sums) if target_sector is None else target_sector
+        values = [
+            _checks.real("Each entry of target_sector", value)
+            for value in _checks.items("target_sector", targets, len(sums), "generator")
+        ]
+        self._freeze(
+            generators=tuple(sums),
+            target_sector=tuple(int(value) if value.is_integer() else value for value in values),
+            qubits=order,
+        )
+
+    def gauss_operators(self) -> list[cirq.PauliSum]:
+        """Returns the generators as they were given."""
+        return [generator.copy() for generator in vars(self)["generators"]]
+
+    def measurement(self) -> cirq.Circuit:
+        """Returns the gates that make every generator diagonal, and a measurement of `qubits`."""
+        measure = cirq.Moment(cirq.measure(self.qubits, key=MEASUREMENT_KEY))
+        return cirq.Circuit(self._basis_change) + measure
+
+    @functools.cached_property
+    def _basis_change(self) -> list[cirq.Operation]:
+        return _diagonalize([s for generator in self.gauss_operators() for s in generator])
+
+    def _generators(self) -> list[terms.Term]:
+        rotated = (
+            cirq.PauliSum.from_pauli_strings([s.after(self._basis_change) for s in generator])
+            for generator in self.gauss_operators()
+        )
+        return [terms.from_pauli_sum(generator, self.qubits) for generator in rotated]
+
+
+ConstraintsLike = Constraints | Iterable[cirq.PauliSumLike]
+
+
+def as_constraints(model: Any) -> Constraints:
+    """A model, a `Symmetry`, or a list of diagonal generators whose targets are zero."""
+    if isinstance(model, Constraints):
+        return model
+    if isinstance(model, Quench) or not isinstance(
+        model, Sequence | cirq.PauliSum | cirq.PauliString
+    ):
+        hint = " Pass quench.model." if isinstance(model, Quench) else ""
+        raise TypeError(
+            f"model must be a model, a Symmetry or generators, got a {type(model).__name__}.{hint}"
+        )
+    symmetry = Symmetry(model)
+    if symmetry._basis_change:
+        raise ValueError(
+            "These generators are not diagonal, so plain shots say nothing about them. Use "
+            "sample_violation, or end the circuit with Symmetry(generators).measurement() and pass "
+            "that Symmetry here."
+        )
+    return symmetry
+
+
+def commuting_sums(generators: Any) -> list[cirq.PauliSum]:
+    """Checks a user's generators, or takes those of a model."""
+    if isinstance(generators, Constraints):
+        return generators.gauss_operators()
+    if isinstance(generators, cirq.PauliSum | cirq.PauliString):
+        generators = [generators]
+    sums = [terms.hermitian_sum("A generator", g) for g in _checks.items("generators", generators)]
+    if not sums or not all(generator.qubits for generator in sums):
+        raise ValueError(f"Give at least one generator, each on some qubit; got {sums}.")
+    supports = [set(generator.qubits) for generator in sums]
+    for i, j in itertools.combinations(range(len(sums)), 2):
+        if supports[i] & supports[j]:
+            clashes = [a * b for a in sums[i] for b in sums[j] if not cirq.commutes(a, b)]
+            if any(abs(s.coefficient) > 1e-10 for s in cirq.PauliSum.from_pauli_strings(clashes)):
+                raise ValueError(
+                    f"The generators {i} and {j} do not commute: {sums[i]} and {sums[j]}. "
+                    "Only an Abelian symmetry can be protected; drop one."
+                )
+    return sums
+
+
+def _diagonalize(strings: Sequence[cirq.PauliString]) -> list[cirq.Operation]:
+    """Clifford gates after which all strings are products of Z."""
+    axes = {qubit: pauli for string in strings for qubit, pauli in string.items()}
+    if all(axes[qubit] == pauli for string in strings for qubit, pauli in string.items()):
+        return list(
+            cirq.PauliString({q: p for q, p in axes.items() if p != cirq.Z}).to_z_basis_ops()
+        )
+    for a, b in itertools.combinations(strings, 2):
+        if not cirq.commutes(a, b):
+            raise ValueError(
+                f"The generators hold {a} and {b}, which no Clifford circuit measures together. "
+                "Rotate the qubits yourself, and give the generators in that basis."
+            )
+    ops: list[cirq.Operation] = []
+    for string in strings:
+        if flipped := sorted(q for q, pauli in string.after(ops).items() if pauli != cirq.Z):
+            # Gather the string on one qubit. Earlier ones commute with it, so stay diagonal.
+            pivot = flipped[0]
+            ops += [cirq.CNOT(pivot, qubit) for qubit in flipped[1:]]
+            ops += [cirq.CZ(pivot, qubit) for qubit in sorted(string.after(ops)) if qubit != pivot]
+            ops += [cirq.S(pivot)] * (string.after(ops)[pivot] == cirq.Y) + [cirq.H(pivot)]
+    return ops

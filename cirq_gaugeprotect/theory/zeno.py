@@ -1,0 +1,174 @@
+"""The weaker checks: does a protection detune this one error, in continuous time or per step?"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.theory import sectors, terms
+from cirq_gaugeprotect.theory.coefficients import Coefficients, as_integers
+from cirq_gaugeprotect.theory.compliance import check_sequence
+from cirq_gaugeprotect.theory.errors import ExtremeError, GaugeError, LocalError
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.quench import Quench, checked_error, checked_model, checked_quench
+from cirq_gaugeprotect.theory.transitions import transitions
+
+_PROJECTORS = "the extreme error's projectors"
+
+
+class ResonanceWarning(UserWarning):
+    """The protection's phase per step is too close to a multiple of 2π to suppress the error."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Leak:
+    """A term of H₁ that the protection does not detune.
+
+    Attributes:
+        term: The term, as text.
+        sector: The values of g that it reaches from the target sector.
+        phase: For a circuit, the phase per step of that sector against the target, in radians.
+    """
+
+    term: str
+    sector: sectors.Sector
+    phase: float = 0.0
+
+    def __str__(self) -> str:
+        sites = ", ".join(f"g_{j} = {g}" for j, g in enumerate(self.sector, start=1) if g)
+        phase = f", at a phase of {self.phase / math.tau:.3f} × 2π a step" if self.phase else ""
+        return f"{self.term} leaks into {sites or 'g = 0'}{phase}"
+
+
+@dataclasses.dataclass(frozen=True)
+class LeakReport:
+    """What `check_zeno` and `check_resonance` return. It is true if the error is protected against.
+
+    Attributes:
+        leaks: The transitions that stay resonant, the worst first.
+    """
+
+    leaks: tuple[Leak, ...]
+
+    @property
+    def protected(self) -> bool:
+        """Whether nothing leaks at first order."""
+        return not self.leaks
+
+    def __bool__(self) -> bool:
+        return self.protected
+
+    def __str__(self) -> str:
+        if self.protected:
+            return "protected at first order"
+        more = [f"and {len(self.leaks) - 5} more"] * (len(self.leaks) > 5)
+        return "\n  ".join(["not protected:", *map(str, self.leaks[:5]), *more])
+
+
+def check_zeno(model: GaugeModel, coefficients: Coefficients, error: GaugeError) -> LeakReport:
+    """Finds the terms of H₁ that take the target sector to another one of the same energy.
+
+    With none, a large V suppresses this error for times up to the order of V, even if the sequence
+    is not compliant. The check works at any size, except for the extreme error: that reaches every
+    sector, so there it is `check_sequence`.
+    """
+    weights, tolerance = as_integers(coefficients, len(checked_model(model)._deviations))
+    leaks = [
+        _leak(model, each.terms, each.deviation)
+        for each in sorted(transitions(model, checked_error(error)), key=lambda t: -t.amplitude)
+        if abs(sum(map(int.__mul__, weights, each.deviation))) <= tolerance
+    ]
+    if isinstance(error, ExtremeError):
+        leaks += [Leak(_PROJECTORS, g) for g in check_sequence(model, coefficients).witnesses]
+    return LeakReport(tuple(leaks))
+
+
+def check_resonance(quench: Quench, dt: float, *, width: float | None = None) -> LeakReport:
+    """Finds the terms of H₁ whose phase per step is close to a multiple of 2π, zero included.
+
+    Args:
+        quench: Gives the protection, linear or quadratic, and the error. If it has no error, the
+            local one is checked, as the likeliest on a device.
+        dt: δt.
+        width: How close counts as resonant, in radians. H₀ broadens each sector, so the default
+            is δt (3|J| + |μ|), but at most π/4.
+    """
+    _checks.no_symbols("check_resonance", checked_quench(quench).model, quench.protection, dt)
+    dt = _checks.real("dt", dt)
+    width = _width(quench.model, dt) if width is None else _checks.positive("width", width)
+    leaks = _local_leaks(quench, dt, width)
+    if isinstance(quench.error, ExtremeError):
+        if (count := sectors.count_sectors(quench.model)) > 300_000:
+            raise ValueError(f"The extreme error reaches {count} sectors. Check its local_part().")
+        others = [d for d in sectors.deviations(quench.model) if any(d)]
+        close = _resonant(quench, dt, width, others)
+        leaks += [_leak(quench.model, None, others[index], phase) for index, phase in close]
+    return LeakReport(tuple(leaks))
+
+
+def harmful_leaks(quench: Quench, dt: cirq.TParamVal) -> list[Leak]:
+    """The resonances that a stronger V would not cure. Protection that is just weak has none."""
+    protection = quench.protection
+    if protection is None or any(map(cirq.is_parameterized, (quench.model, protection, dt))):
+        return []
+    if protection.strength * dt == 0:
+        return []
+    try:
+        leaks = _local_leaks(quench, float(dt), _width(quench.model, float(dt)))
+    except ValueError:  # The error is too wide to check.
+        return []
+    return [
+        leak
+        for leak in leaks
+        if not 1e-12 * abs(protection.strength * dt) < abs(leak.phase) < math.pi
+    ]
+
+
+def warn_if_resonant(quench: Quench, dt: cirq.TParamVal) -> None:
+    if quench.protection is not None and (leaks := harmful_leaks(quench, dt)):
+        warnings.warn(
+            f"The protection at V = {quench.protection.strength:g} and dt = {dt:g} is resonant: "
+            f"{leaks[0]}. Change V or the coefficients; see LinearProtection.recommended.",
+            ResonanceWarning,
+            stacklevel=3,
+        )
+
+
+def _width(model: GaugeModel, dt: float) -> float:
+    hop = max((abs(term.coefficient) for layer in model._layers() for term in layer), default=0)
+    field = max((float(np.ptp(term.diagonal())) for term in model._z_fields()), default=0)
+    return min(abs(dt) * (3 * hop + field), math.pi / 4) + 1e-12
+
+
+def _local_leaks(quench: Quench, dt: float, width: float) -> list[Leak]:
+    found = transitions(quench.model, quench.error or LocalError(1))
+    close = _resonant(quench, dt, width, [each.deviation for each in found])
+    return [_leak(quench.model, found[i].terms, found[i].deviation, phase) for i, phase in close]
+
+
+def _resonant(
+    quench: Quench, dt: float, width: float, deviations: Sequence[sectors.Sector]
+) -> list[tuple[int, float]]:
+    """The index and the phase of each resonant sector, the closest first."""
+    phases = np.zeros(len(deviations))
+    if quench.protection is not None and deviations:
+        phases = dt * quench.protection._energies(np.array(deviations))
+    distances = np.abs((phases + math.pi) % math.tau - math.pi)
+    order = np.argsort(distances, kind="stable")
+    return [(int(index), float(phases[index])) for index in order if distances[index] < width]
+
+
+def _leak(
+    model: GaugeModel,
+    group: Sequence[terms.Term] | None,
+    deviation: sectors.Sector,
+    phase: float = 0.0,
+) -> Leak:
+    name = _PROJECTORS if group is None else " + ".join(map(str, group))
+    return Leak(name, tuple(map(int.__add__, deviation, model.target_sector)), phase)

@@ -1,0 +1,18 @@
+import runpy
+
+import pytest
+
+from tests.oracle import ROOT
+
+
+def run(name, tmp_path, monkeypatch, *arguments):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [name, *arguments])
+    return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+
+
+@pytest.mark.filterwarnings("error::cirq_gaugeprotect.SymmetryWarning")
+@pytest.mark.parametrize("name", ["xy_chain.py", "z2_chain.py"])
+def test_a_foreign_circuit_has_twenty_times_less_violation(name, tmp_path, monkeypatch):
+    violation = run(name, tmp_path, monkeypatch)["violation"]
+    assert violation["bare"].interval[0] > 20 * violation["protected"].interval[1]
