@@ -36,6 +36,7 @@ from .experiments.run import plan_experiment as plan_experiment
 from .experiments.run import run_experiment as run_experiment
 from .experiments.sampling import sample_ensemble as sample_ensemble
 from .experiments.sampling import sample_violation as sample_violation
+from .experiments.sweeps import sweep as sweep
 from .experiments.tuning import Tuning as Tuning
 from .experiments.tuning import tune_protection as tune_protection
 from .hardware.compiler import CompiledCircuit as CompiledCircuit
@@ -48,6 +49,7 @@ from .hardware.resources import Resources as Resources
 from .hardware.virtual import VirtualSampler as VirtualSampler
 from .simulation.digital import simulate as simulate
 from .simulation.trajectory import Trajectory as Trajectory
+from .simulation.truncation import TruncationWarning as TruncationWarning
 from .theory.compliance import SequenceReport as SequenceReport
 from .theory.compliance import check_sequence as check_sequence
 from .theory.compliance import is_compliant as is_compliant

@@ -29,12 +29,19 @@ def available_memory() -> int:
     return free
 
 
+def fits(num_bytes: int) -> bool:
+    return num_bytes <= 2**24 or num_bytes <= available_memory()
+
+
+def too_large(num_bytes: int, task: str, ways_out: str) -> MemoryError:
+    free = format_bytes(available_memory())
+    return MemoryError(f"{task} needs {format_bytes(num_bytes)}, and {free} is free. {ways_out}")
+
+
 def require_memory(num_bytes: int, task: str, ways_out: str) -> None:
     """Refuses a task that cannot fit, before any of it is allocated."""
-    if num_bytes > 2**24 and num_bytes > (free := available_memory()):
-        raise MemoryError(
-            f"{task} needs {format_bytes(num_bytes)}, and {format_bytes(free)} is free. {ways_out}"
-        )
+    if not fits(num_bytes):
+        raise too_large(num_bytes, task, ways_out)
 
 
 def format_bytes(num_bytes: int) -> str:

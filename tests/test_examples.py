@@ -16,3 +16,12 @@ def run(name, tmp_path, monkeypatch, *arguments):
 def test_a_foreign_circuit_has_twenty_times_less_violation(name, tmp_path, monkeypatch):
     violation = run(name, tmp_path, monkeypatch)["violation"]
     assert violation["bare"].interval[0] > 20 * violation["protected"].interval[1]
+
+
+def test_the_protected_violation_does_not_depend_on_the_size(tmp_path, monkeypatch):
+    means = [
+        each.mean_violation[-1] for each in run("system_size.py", tmp_path, monkeypatch)["runs"]
+    ]
+    assert max(means) < 1.04 * min(means)
+    assert means[-1] == pytest.approx(1.734e-4, rel=1e-3)
+    assert (tmp_path / "system_size.png").exists()

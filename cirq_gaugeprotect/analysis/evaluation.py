@@ -23,14 +23,13 @@ class ShotFunction:
 
     def __init__(self, term: Term, model: Constraints, readout: ReadoutCalibration | None) -> None:
         self.rows = [model._position[qubit] for qubit in term.qubits]
+        # The coefficient comes last, so that strings which cancel give exactly zero.
+        self._scale = float(term.coefficient)
         self._strings = [
-            (
-                [k for k, letter in enumerate(word) if letter == "Z"],
-                weight * float(term.coefficient),
-            )
+            ([k for k, letter in enumerate(word) if letter == "Z"], weight)
             for word, weight in term.strings
         ]
-        self.constant = sum(weight for support, weight in self._strings if not support)
+        self.constant = self._scale * sum(w for support, w in self._strings if not support)
         up, down = (
             np.zeros((2, len(self.rows))) if readout is None else readout._rates()[:, self.rows]
         )
@@ -46,6 +45,7 @@ class ShotFunction:
             return float(self.table.min()), float(self.table.max())
         largest = np.abs(self._spins).max(axis=1)
         reach = sum(abs(w) * largest[support].prod() for support, w in self._strings if support)
+        reach *= abs(self._scale)
         return self.constant - reach, self.constant + reach
 
     def values(self, bits: np.ndarray) -> np.ndarray:
@@ -74,11 +74,11 @@ class ShotFunction:
                 product = weight * seen.counts[block] * spins[support].prod(axis=0)
                 others = (product / spins[support]).sum(axis=1)
                 gradient[:, support] += product.sum() + np.array([others, -others])
-        return gradient / self._contrast.T / shots.total
+        return self._scale * gradient / self._contrast.T / shots.total
 
     def _evaluate(self, own_bits: np.ndarray) -> np.ndarray:
         spins = np.take_along_axis(self._spins, own_bits, axis=1)
-        return np.sum([w * spins[support].prod(axis=0) for support, w in self._strings], axis=0)
+        return self._scale * sum(w * spins[support].prod(axis=0) for support, w in self._strings)
 
 
 def summed_values(functions: Sequence[ShotFunction], bits: np.ndarray) -> np.ndarray:

@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import cirq
+import pandas as pd
+import sympy
 
 from cirq_gaugeprotect import _checks, _toml
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.request import checked_steps
+from cirq_gaugeprotect.experiments.sweeps import sweep
 from cirq_gaugeprotect.hardware.device_config import VIRTUAL_PROCESSORS, find_config
 from cirq_gaugeprotect.simulation.digital import METHODS
+from cirq_gaugeprotect.simulation.truncation import checked_bound
 from cirq_gaugeprotect.theory import errors, protection
 from cirq_gaugeprotect.theory.families import named_sequence
 from cirq_gaugeprotect.theory.quantum_link import QuantumLinkModel
@@ -49,6 +53,30 @@ class Experiment:
     simulation: dict[str, Any] | None
     sampling: dict[str, Any] | None
 
+    def sweep(self, axes: dict[str, list[float]], **options: Any) -> pd.DataFrame:
+        """Simulates to the file's final time over "strength", "dt", "error" and "mass"."""
+        quench, symbols = self.quench, {name: sympy.Symbol(name) for name in axes}
+        if "mass" in axes:
+            quench = quench.replace(model=quench.model.replace(mass=symbols["mass"]))
+        for name, part in (("strength", "protection"), ("error", "error")):
+            if name in axes:
+                if getattr(quench, part) is None:
+                    raise ValueError(
+                        f"The file has no [{part}] whose strength could be swept. Add one."
+                    )
+                quench = quench.replace(
+                    **{part: getattr(quench, part).replace(strength=symbols[name])}
+                )
+        return sweep(
+            quench,
+            symbols.get("dt", self.dt),
+            cirq.dict_to_product_sweep(axes),  # type: ignore[arg-type]
+            duration=self.dt * self.steps,
+            order=self.order,
+            **(self.simulation or {}),
+            **options,
+        )
+
 
 def read_experiment(path: Path) -> Experiment:
     """Reads a file, and refuses it with one line that says where and why."""
@@ -57,11 +85,15 @@ def read_experiment(path: Path) -> Experiment:
         content = _toml.table(_toml.read(path, VERSION), ["model", "evolution"], optional)
         quench = _quench(content)
         with _checks.located("[evolution]"):
-            evolution = _toml.table(content["evolution"], ["dt", "steps"], ["order", "method"])
+            evolution = _toml.table(
+                content["evolution"], ["dt", "steps"], ["order", "method", "max_violation"]
+            )
             dt = _checks.positive("dt", evolution["dt"])
             steps = _checks.integer("steps", evolution["steps"], minimum=1)
             order = _checks.choice("order", evolution.get("order", 1), (1, 2))
             method = _checks.choice("method", evolution.get("method", "auto"), (*METHODS, "none"))
+            bound = evolution.get("max_violation")
+            checked_bound(quench, bound)
             if method == "none" and "device" not in content:
                 raise ValueError("With method = 'none' and no [device] there is nothing to do.")
         with _checks.located("[device]"):
@@ -73,7 +105,7 @@ def read_experiment(path: Path) -> Experiment:
             elif switches:
                 raise ValueError("It applies to sampling. Add a [device], or remove it.")
         title = _checks.instance("title", content.get("title", path.stem), str, "text")
-        simulation = None if method == "none" else {"method": method}
+        simulation = None if method == "none" else {"method": method, "max_violation": bound}
         return Experiment(path.stem, title, quench, dt, steps, order, simulation, sampling)
 
 

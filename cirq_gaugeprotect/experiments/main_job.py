@@ -15,8 +15,10 @@ from cirq_gaugeprotect.experiments.experiment_file import Experiment
 from cirq_gaugeprotect.experiments.layout_plot import plot_layout
 from cirq_gaugeprotect.experiments.request import Request
 from cirq_gaugeprotect.experiments.result import ExperimentResult
-from cirq_gaugeprotect.simulation.digital import choose_engine, simulate
+from cirq_gaugeprotect.simulation.digital import choose_space, simulate
+from cirq_gaugeprotect.simulation.space import Hamiltonian
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
+from cirq_gaugeprotect.simulation.truncation import checked_bound
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Report:
             lines.append(
                 f"  simulated, {plots.NAMES[protected] + ':':10} mean ε = "
                 f"{_number(run.mean_violation[-1])}, last ε = {_number(run.violation[-1])} "
-                f"({run.method})"
+                f"({run.description})"
             )
         if self.sampled is not None:
             table = self.sampled.table
@@ -88,7 +90,9 @@ class MainJob:
         """Refuses what cannot be done, before anything is."""
         if self.experiment.simulation is not None:
             try:
-                choose_engine(self.experiment.quench, **self.experiment.simulation)
+                quench, options = self.experiment.quench, self.experiment.simulation
+                bound = checked_bound(quench, options["max_violation"])
+                choose_space(quench, Hamiltonian(quench), options["method"], bound)
             except MemoryError as error:
                 raise MemoryError(f'{error} In [evolution], method = "none" skips it.') from None
         if self.request:
@@ -129,7 +133,7 @@ def save_plot(
     figure = Figure(figsize=(5.6 * len(reports), 4), layout="constrained")
     for report, ax in zip(reports, figure.subplots(1, len(reports), squeeze=False)[0], strict=True):
         for protected, run in report.simulated.items():
-            label = f"{plots.NAMES[protected]}, simulated"
+            label = f"{plots.NAMES[protected]}, simulated{' (truncated)' * run.truncated}"
             plot(run, ax, label=label, color=plots.COLORS[protected])
         where = "no noise" if report.sampled is None else f"sampled on {report.sampled.where}"
         if report.sampled is not None:

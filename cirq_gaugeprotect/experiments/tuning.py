@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 
 import cirq
@@ -18,12 +17,11 @@ from cirq_gaugeprotect.hardware.compiler import Compiler
 from cirq_gaugeprotect.hardware.device import Device, DeviceLike, load_device
 from cirq_gaugeprotect.hardware.placement import place
 from cirq_gaugeprotect.simulation import qsim_engine
-from cirq_gaugeprotect.simulation.digital import simulate
+from cirq_gaugeprotect.simulation.digital import simulate_quietly
 from cirq_gaugeprotect.theory.errors import LocalError
 from cirq_gaugeprotect.theory.protection import LinearProtection, ideal_strength
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.transitions import transitions
-from cirq_gaugeprotect.theory.zeno import ResonanceWarning
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,13 +93,12 @@ def tune_protection(
     measure = (
         _on_device(bare, dt, steps, order, load_device(device), phase_compensation)
         if device is not None
-        else lambda p: simulate(bare.replace(protection=p), dt, steps, order=order).mean_violation[
-            -1
-        ]
+        else lambda p: simulate_quietly(
+            bare.replace(protection=p), dt, steps, order
+        ).mean_violation[-1]
     )
     tried: dict[LinearProtection, float] = {}
-    with warnings.catch_warnings(), progress_bar(progress, None, "Tuning", "circuit") as bar:
-        warnings.simplefilter("ignore", ResonanceWarning)
+    with progress_bar(progress, None, "Tuning", "circuit") as bar:
 
         def cost(protection: LinearProtection) -> float:
             if protection not in tried:

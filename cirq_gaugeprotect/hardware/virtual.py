@@ -140,8 +140,8 @@ class VirtualSampler(cirq.Sampler):
             return self._method == "density_matrix"
         # Nanoseconds per moment and qubit, measured on two cores. Only their ratio matters.
         shared = len({(k, m) for moments, _ in work for k, m in enumerate(moments)})
-        exact = shared * (15_000 + 0.6 * 4**width)
-        sampled = sum(len(m) * (300_000 + shots * (400 + 0.5 * 2**width)) for m, shots in work)
+        exact = shared * (80_000 + 0.5 * 4**width)
+        sampled = sum(len(m) * (400_000 + shots * (2500 + 0.1 * 2**width)) for m, shots in work)
         return terminal and exact < sampled and needed < _machine.available_memory() / 2
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import concurrent.futures
+import functools
 from collections.abc import Callable
 
 import cirq
@@ -12,6 +13,7 @@ import qsimcirq
 
 from cirq_gaugeprotect import _machine
 from cirq_gaugeprotect.simulation.observables import Observables
+from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quench import Quench
 
 
@@ -30,14 +32,16 @@ def run(
     """Returns the observables after every step, and the final state."""
     width = len(quench.model.qubits)
     if options is None:
-        options = qsimcirq.QSimOptions(cpu_threads=_machine.core_count(), max_fused_gate_size=4)
+        # Wider fusion does not pay within one step. `denormals_are_zeros` would stay switched on
+        # for the whole process.
+        options = qsimcirq.QSimOptions(cpu_threads=_machine.core_count(), max_fused_gate_size=3)
     simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=1)
     state = np.zeros(2**width, np.complex64)
     occupied, amplitudes = quench._amplitudes()
     state[occupied] = amplitudes
-    observables = Observables(quench.model, low_bits=min(width // 2, 12))
+    observables = Observables(quench.model)
     with concurrent.futures.ThreadPoolExecutor(_machine.core_count()) as pool:
-        measure = _meter(observables, width, pool)
+        measure = _meter(quench.model, observables, pool)
         rows = [measure(state)]
         for _ in range(steps):
             _, state, _ = simulator.simulate_into_1d_array(
@@ -56,13 +60,24 @@ def fused(step: cirq.Circuit) -> cirq.Circuit:
 
 
 def _meter(
-    observables: Observables, width: int, pool: concurrent.futures.Executor
+    model: GaugeModel, observables: Observables, pool: concurrent.futures.Executor
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Sums probabilities in float64: qsim's own Pauli sums lose a small ε to cancellation."""
-    columns = np.arange(2**observables.low_bits, dtype=np.uint64)
-    high = np.arange(2**width // len(columns), dtype=np.uint64) << observables.low_bits
-    heads, kinds = np.unique(high & observables.low_mask, return_inverse=True)
-    on_high, on_low = observables.matrices(high, (heads[:, None] | columns).ravel())
+    """Sums probabilities in float64: qsim's own Pauli sums lose a small ε to cancellation.
+
+    One pass gathers two small marginals: over the leading qubits, and over the rest together with
+    those leading ones that an observable across the cut needs. Each observable is read from one.
+    """
+    width = len(model.qubits)
+    columns = np.arange(2 ** min(width // 2, 12), dtype=np.uint64)
+    high = np.arange(0, 2**width, len(columns), dtype=np.uint64)
+    masks = [sum(1 << width - 1 - model._position[q] for q in t.qubits) for t in observables.terms]
+    across = functools.reduce(int.__or__, (mask for mask in masks if mask % len(columns)))
+    heads, kinds = np.unique(high & across, return_inverse=True)
+    low = (heads[:, None] | columns).ravel()
+    on_high, on_low = np.zeros((len(masks), len(high))), np.zeros((len(masks), len(low)))
+    for row, (term, mask) in enumerate(zip(observables.terms, masks, strict=True)):
+        matrix, states = (on_low, low) if mask % len(columns) else (on_high, high)
+        matrix[row] = model._evaluate(term, states)
     parts = _machine.core_count() if width >= 18 else 1
 
     def measure(state: np.ndarray) -> np.ndarray:

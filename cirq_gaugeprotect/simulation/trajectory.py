@@ -21,6 +21,10 @@ class Trajectory:
         matter_density: ⟨(1 + σᶻ_j)/2⟩, a column per site.
         electric_field: ⟨τᶻ_{j,j+1}⟩, a column per link.
         method: The engine that ran.
+        basis_size: How many basis states it held.
+        max_violation: The bound of a truncation, or None if the result is exact.
+        truncation_error: For a truncated result, an estimate of how far `mean_violation` is off.
+        samples: Shots of the last state, with a row each, if they were asked for.
         final_state: The state vector at the last time, if it was asked for.
     """
 
@@ -31,7 +35,26 @@ class Trajectory:
     matter_density: np.ndarray
     electric_field: np.ndarray
     method: str
+    basis_size: int
+    max_violation: int | None = None
+    truncation_error: np.ndarray | None = None
+    samples: np.ndarray | None = None
     final_state: np.ndarray | None = None
+
+    @property
+    def truncated(self) -> bool:
+        """Whether this is an approximation."""
+        return self.max_violation is not None
+
+    @property
+    def description(self) -> str:
+        """The engine and any truncation, in words."""
+        if self.truncation_error is None:
+            return self.method
+        return (
+            f"{self.method}, truncated at max_violation = {self.max_violation}: an approximation, "
+            f"with mean ε off by about {self.truncation_error[-1]:.1g}"
+        )
 
     @property
     def table(self) -> pd.DataFrame:
@@ -42,11 +65,12 @@ class Trajectory:
                 "violation": self.violation,
                 "mean_violation": self.mean_violation,
                 "matter_density": self.matter_density.mean(axis=1),
+                **({"truncation_error": self.truncation_error} if self.truncated else {}),
             }
         )
 
     def _heading(self) -> str:
-        return f"Trajectory of {self.site_violation.shape[1]} sites ({self.method})"
+        return f"Trajectory of {self.site_violation.shape[1]} sites ({self.description})"
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.table.to_string(max_rows=10)}"

@@ -96,6 +96,7 @@ class GaugeModel(Constraints):
     def named_state(self, name: str = "vacuum") -> str:
         """Returns the bitstring of a state that has a name."""
 
+    @property
     def _skeleton(self) -> GaugeModel:
         """The same lattice with fixed couplings: a key for all that does not depend on them."""
         return self

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Sequence
 from typing import Any, Self
 
@@ -187,6 +188,7 @@ class QuantumLinkModel(GaugeModel):
             "electric_field": [Term((q,), (("Z", 1.0),)) for q in self.link_qubits],
         }
 
+    @functools.cached_property
     def _skeleton(self) -> GaugeModel:
         return self.replace(coupling=1, mass=0, staggered_field=0)
 

@@ -21,7 +21,7 @@ class Transition(NamedTuple):
 
 def transitions(model: GaugeModel, error: GaugeError) -> list[Transition]:
     """The gauge-breaking transitions of H₁, without λ or the extreme error's projectors."""
-    return _transitions(model._skeleton(), error.replace(strength=1))
+    return _transitions(model._skeleton, error.replace(strength=1))
 
 
 @functools.lru_cache(maxsize=32)

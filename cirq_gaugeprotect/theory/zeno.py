@@ -142,7 +142,7 @@ def warn_if_resonant(quench: Quench, dt: cirq.TParamVal) -> None:
 
 def _width(model: GaugeModel, dt: float) -> float:
     hop = max((abs(term.coefficient) for layer in model._layers() for term in layer), default=0)
-    field = max((float(np.ptp(term.diagonal())) for term in model._z_fields()), default=0)
+    field = max(2 * abs(t.coefficient * w) for t in model._z_fields() for _, w in t.strings)
     return min(abs(dt) * (3 * hop + field), math.pi / 4) + 1e-12
 
 

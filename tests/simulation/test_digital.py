@@ -7,7 +7,7 @@ import sympy
 import cirq_gaugeprotect as gp
 from tests.oracle import REFERENCE, Lattice
 
-METHODS = {"qsim": 2e-5}  # With the absolute precision of each.
+METHODS = {"qsim": 2e-5, "sector": 1e-11}  # With the absolute precision of each.
 
 
 @pytest.mark.parametrize("method", METHODS)

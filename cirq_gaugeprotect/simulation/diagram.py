@@ -1,0 +1,130 @@
+"""Which basis states the dynamics can reach, as a decision diagram that is cheap to count.
+
+Two things confine a state. Every linear function of the bits that no term changes is conserved:
+without an error these are the generators, and with the local error their sum. And a truncation
+bounds Σ (g_j − g*_j)².
+"""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_gaugeprotect.theory.model import GaugeModel
+
+_FIELD = (
+    2**40
+)  # Each charge has a field this large in one long integer, so one addition serves all.
+
+
+@dataclasses.dataclass(frozen=True)
+class Diagram:
+    """A level of nodes per qubit. Each path from node 0 through all levels is a basis state.
+
+    Attributes:
+        children: Each node's successor for the bits 0 and 1, or −1.
+        counts: How many paths lead on from each node.
+        levels: The first node of each level, of the leaves, and past them.
+        violations: For each node, Σ (g_j − g*_j)² so far, if there is a bound on it.
+    """
+
+    children: np.ndarray
+    counts: list[int]
+    levels: list[int]
+    violations: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return self.counts[0]
+
+    def paths(self, nodes: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+        """The bits of all paths from each node in turn, in ascending order, and where they end."""
+        bits = np.zeros(len(nodes), np.uint64)
+        for _ in range(length):
+            following = self.children[nodes].ravel()
+            alive = np.flatnonzero(following >= 0)
+            nodes, bits = following[alive], bits[alive >> 1] << 1 | (alive & 1).astype(np.uint64)
+        return bits, nodes
+
+
+def conserved_charges(changes: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    """Integer weights w, one row each, for which w·bits is the same in all reachable states.
+
+    Args:
+        changes: A row for what each move adds to the bits.
+        occupied: A row of bits for each basis state in the initial state.
+    """
+    while True:
+        charges = _null_space(changes)
+        values = occupied @ charges.T
+        different = np.flatnonzero((values != values[0]).any(axis=1))
+        if not len(different):
+            return charges
+        changes = np.vstack([changes, occupied[different[0]].astype(int) - occupied[0]])
+
+
+def _null_space(rows: np.ndarray) -> np.ndarray:
+    """A basis whose vectors end at different positions, so each is checked as early as can be."""
+    rows, pivots = rows.astype(np.int64), []  # type: ignore[var-annotated]
+    for column in range(rows.shape[1]):
+        done = len(pivots)
+        if len(candidates := np.flatnonzero(rows[done:, column])):
+            pivot = rows[done + candidates[0]].copy()
+            rows[done + candidates[0]] = rows[done]
+            rows = rows * pivot[column] - rows[:, column, None] * pivot
+            rows[done] = pivot
+            rows //= np.maximum(np.gcd.reduce(rows, axis=1), 1)[:, None]
+            pivots.append(column)
+    free = [column for column in range(rows.shape[1]) if column not in pivots]
+    leading = rows[range(len(pivots)), pivots]
+    scale = np.lcm.reduce(leading, initial=1)
+    basis = np.zeros((len(free), rows.shape[1]), np.int64)
+    basis[range(len(free)), free] = scale
+    basis[:, pivots] = -rows[: len(pivots), free].T * (scale // leading)
+    return basis
+
+
+def build_diagram(
+    model: GaugeModel, charges: np.ndarray, start: Sequence[int], bound: int | None
+) -> Diagram:
+    """The states with the charges of the bits `start` and a violation of at most `bound`."""
+    width = len(model.qubits)
+    units = [_FIELD**k for k in range(len(charges))]
+    weights = [sum(map(int.__mul__, column, units)) for column in charges.T.tolist()]
+    # The charges end in ascending order, so those that are complete fill the lowest fields.
+    ended = collections.Counter(int(np.flatnonzero(charge)[-1]) for charge in charges)
+    moduli = [_FIELD**count for count in itertools.accumulate(ended[q] for q in range(width))]
+    closing, needed = collections.defaultdict(list), [0] * width
+    for term in model._deviations if bound is not None else ():
+        where = [model._position[qubit] for qubit in term.qubits]
+        patterns = map(sum, itertools.product(*((0, 1 << q) for q in where)))
+        squares = dict(zip(patterns, (round(d * d) for d in term.diagonal()), strict=True))
+        closing[max(where)].append((max(squares), squares))
+        needed[: max(where)] = [mask | max(squares) for mask in needed[: max(where)]]
+    level = {(-sum(map(int.__mul__, weights, start)), 0, 0): 0}
+    children, violations, levels = [], [0], [0, 1]
+    for q in range(width):
+        following: dict[tuple[int, int, int], int] = {}
+        for (charge, bits, violation), bit in itertools.product(level, (0, 1)):
+            charge, bits = charge + bit * weights[q], bits | bit << q
+            for mask, squares in closing[q]:
+                violation += squares[bits & mask]
+            if charge % moduli[q] or violation > (bound or 0):
+                children.append(-1)
+            else:
+                key = charge, bits & needed[q], violation
+                children.append(following.setdefault(key, levels[-1] + len(following)))
+        level = following
+        violations += [violation for _, _, violation in level]
+        levels.append(levels[-1] + len(level))
+    counts = [0] * levels[-2] + [1] * len(level)
+    for index in range(len(children) - 1, -1, -1):
+        if children[index] >= 0 and counts[children[index]]:
+            counts[index // 2] += counts[children[index]]
+        else:
+            children[index] = -1
+    return Diagram(np.reshape(children, (-1, 2)), counts, levels, np.array(violations))

@@ -1,0 +1,58 @@
+"""A Hamiltonian's terms as moves: pairs of bit patterns with the matrix element between them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.model import GaugeModel
+
+WIDEST_TERM = 8
+
+
+class Move(NamedTuple):
+    """Takes states with `pattern` under `mask` to those with `flip` flipped, and back.
+
+    The first qubit is the most significant. With no `flip` it is an energy of those states.
+    """
+
+    term: int
+    mask: int
+    pattern: int
+    flip: int
+    element: complex
+
+
+def moves_of(model: GaugeModel, summands: Sequence[terms.Term]) -> list[Move]:
+    """The moves of each term in turn, without the terms' coefficients."""
+    moves, last = [], len(model.qubits) - 1
+    for number, term in enumerate(summands):
+        spread = [0]  # From patterns of the term's qubits to bits of the whole state.
+        for qubit in term.qubits:
+            spread = [
+                bits | bit for bits in spread for bit in (0, 1 << last - model._position[qubit])
+            ]
+        moves += [
+            Move(number, spread[-1], spread[source], spread[source ^ target], element)
+            for source, target, element in _elements(term.strings)
+        ]
+    return moves
+
+
+@functools.lru_cache(maxsize=1024)
+def _elements(strings: terms.Strings) -> list[tuple[int, int, complex]]:
+    matrix = terms.matrix_of(strings)
+    targets, sources = np.nonzero(np.abs(np.tril(matrix)) > 1e-14)
+    return [(int(s), int(t), complex(matrix[t, s])) for s, t in zip(sources, targets, strict=True)]
+
+
+def bit_changes(moves: Sequence[Move], width: int) -> np.ndarray:
+    """What each move adds to each bit."""
+    raised = {(move.flip & ~move.pattern, move.flip & move.pattern) for move in moves if move.flip}
+    text = "".join(f"{up:0{width}b}{down:0{width}b}" for up, down in sorted(raised))
+    bits = np.frombuffer(text.encode(), np.int8).reshape(-1, 2, width)
+    return bits[:, 0] - bits[:, 1]

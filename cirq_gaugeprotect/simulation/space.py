@@ -1,0 +1,205 @@
+"""The sector engine's basis, and how a Hamiltonian's terms act on it.
+
+The qubits are cut in two. A state is stored as a row for each value of the leading qubits, and
+rows that allow the same values of the rest share their tables. So the tables stay small, and the
+state vector is all that grows with the basis.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect.simulation import kernels
+from cirq_gaugeprotect.simulation.diagram import Diagram, build_diagram, conserved_charges
+from cirq_gaugeprotect.simulation.moves import WIDEST_TERM, Move, bit_changes, moves_of
+from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.model import GaugeModel, parse_bits
+from cirq_gaugeprotect.theory.quench import Quench
+
+_LONGEST_ROW = 2**14  # A quarter of a mebibyte, so that a row stays in the cache between its moves.
+
+
+class Hamiltonian:
+    """A quench's terms, sorted by how the sector engine applies them.
+
+    Attributes:
+        layers: In Trotter order, and last the diagonal many-body terms. Zero terms are left out.
+        projectors: The coefficient of the extreme error's projectors, or 0.
+        fields: h in Σ h Z, for each qubit.
+    """
+
+    def __init__(self, quench: Quench) -> None:
+        fields, many_body = quench._diagonal_part()
+        layers = [[t for t in layer if t.coefficient != 0] for layer in quench._layers()]
+        everything = [term for layer in layers for term in layer]
+        self.projectors = sum(t.coefficient for t in everything if isinstance(t, terms.Projectors))
+        self.layers = [[t for t in layer if isinstance(t, terms.Term)] for layer in layers]
+        self.layers.append([term for term in many_body if term.coefficient != 0])
+        self.fields = np.array(list(fields.values()), float)
+        self.coefficients = np.array([t.coefficient for layer in self.layers for t in layer], float)
+        self.is_local = all(len(t.qubits) <= WIDEST_TERM for layer in self.layers for t in layer)
+
+
+def space_of(quench: Quench, hamiltonian: Hamiltonian, max_violation: int | None) -> Space:
+    """The basis for a quench. It is reused for any other strengths, as in a sweep."""
+    shapes = tuple(tuple((t.qubits, t.strings) for t in layer) for layer in hamiltonian.layers)
+    state = quench.initial_state
+    support = state if isinstance(state, str) else quench._amplitudes()[0].tobytes()
+    if max_violation is None and quench.error is None and not quench.allow_violation:
+        max_violation = 0  # Exact, and it also serves generators that are not linear in the bits.
+    return _space(
+        quench.model._skeleton, shapes, bool(hamiltonian.projectors), support, max_violation
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _space(
+    model: GaugeModel,
+    shapes: Sequence[Sequence[tuple[tuple[cirq.Qid, ...], terms.Strings]]],
+    reaches_all: bool,
+    support: str | bytes,
+    bound: int | None,
+) -> Space:
+    width = len(model.qubits)
+    if isinstance(support, str):
+        occupied = np.array([parse_bits(support, width)], np.uint8)
+    else:
+        occupied = bits_of(np.frombuffer(support, np.uint64), width).T
+    layers = [[terms.Term(*shape) for shape in layer] for layer in shapes]
+    return Space(model, layers, reaches_all, occupied, bound)
+
+
+def bits_of(values: np.ndarray, width: int) -> np.ndarray:
+    """A row of bits per qubit, the most significant first."""
+    return np.unpackbits(values.astype(">u8").view(np.uint8).reshape(-1, 8).T, axis=0)[64 - width :]
+
+
+class Space:
+    """Knows its size at once. The tables are made on first use, after the check of memory."""
+
+    def __init__(
+        self,
+        model: GaugeModel,
+        layers: Sequence[Sequence[terms.Term]],
+        reaches_all: bool,
+        occupied: np.ndarray,
+        bound: int | None,
+    ) -> None:
+        self.model, self.bound, width = model, bound, len(model.qubits)
+        self._layer_of = [number for number, layer in enumerate(layers) for _ in layer]
+        self.num_layers = len(layers)
+        self.moves = moves_of(model, [term for layer in layers for term in layer])
+        changes = np.eye(width, dtype=int) if reaches_all else bit_changes(self.moves, width)
+        charges = conserved_charges(changes, occupied)
+        self.diagram: Diagram = build_diagram(model, charges, occupied[0].tolist(), bound)
+        self.size = self.diagram.size
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        return Grid(self.diagram, len(self.model.qubits))
+
+    @functools.cached_property
+    def program(self) -> Program:
+        return Program(self)
+
+
+class Grid:
+    """Where each basis state is stored.
+
+    Attributes:
+        cut: How many qubits lead.
+        high: The leading bits of each row, as a number; `high_bits` has them as a row per qubit.
+        low: The same for the columns of each kind of row in turn.
+        kinds: The kind of each row.
+        starts: Where each kind's columns start in `low`.
+        rows: For each row its number, its offset in the state, its first column and its length.
+        violations: Σ (g_j − g*_j)² for each column, if the basis has a bound on it.
+    """
+
+    def __init__(self, diagram: Diagram, width: int) -> None:
+        longest = [max(diagram.counts[a:b]) for a, b in itertools.pairwise(diagram.levels)]
+        allowed = max(_LONGEST_ROW, diagram.size // 20_000)
+        self.cut = next(q for q in range(max(width - 64, 0), width + 1) if longest[q] <= allowed)
+        if self.cut > 64:
+            raise ValueError(
+                f"The sector engine cannot index these {width} qubits. Use fewer sites."
+            )
+        self.high, ends = diagram.paths(np.zeros(1, int), self.cut)
+        nodes, self.kinds = np.unique(ends, return_inverse=True)
+        self.low, leaves = diagram.paths(nodes, width - self.cut)
+        self.starts = np.cumsum([0, *(diagram.counts[node] for node in nodes)])
+        lengths = np.diff(self.starts)[self.kinds]
+        offsets = np.cumsum(lengths) - lengths
+        self.rows = np.stack(
+            [np.arange(len(lengths)), offsets, self.starts[self.kinds], lengths], 1
+        )
+        self.high_bits = bits_of(self.high, self.cut)
+        self.low_bits = bits_of(self.low, width - self.cut)
+        self.violations = diagram.violations[leaves]
+
+    def locate(self, states: Sequence[int]) -> list[int]:
+        """The places of basis states in the state vector."""
+        places, shift = [], len(self.low_bits)
+        for state in states:
+            _, offset, first, length = self.rows[self.high.searchsorted(np.uint64(state >> shift))]
+            columns = self.low[first : first + length]
+            places.append(offset + columns.searchsorted(np.uint64(state % 2**shift)))
+        return places
+
+    def coordinates(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The row and the column of each place."""
+        rows = self.rows[:, 1].searchsorted(places, side="right") - 1
+        return rows, places - self.rows[rows, 1] + self.rows[rows, 2]
+
+    def energies(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Σ h Z as a part for each row plus a part for each column."""
+        parts = (fields[: self.cut], self.high_bits), (fields[self.cut :], self.low_bits)
+        by_row, by_column = (h.sum() - 2 * np.einsum("q,qn", h, bits) for h, bits in parts)
+        return by_row, by_column
+
+
+class Program:
+    """The moves of each layer, in passes whose items can be shared out between threads.
+
+    Attributes:
+        terms: For each move, the number of its term.
+        elements: For each move, its matrix element without the term's coefficient.
+        is_diagonal: For each move, whether it is an energy.
+        layers: For each layer, the items of each pass.
+        pairs: See `kernels`.
+    """
+
+    def __init__(self, space: Space) -> None:
+        grid = space.grid
+        shift = len(grid.low_bits)
+
+        def pass_of(move: Move) -> tuple[int, int]:
+            """Moves that stay within a row share one pass. Other terms need one each."""
+            return space._layer_of[move.term], move.term if move.flip >> shift else -1
+
+        moves = sorted(space.moves, key=pass_of)
+        sizes = {key: len(list(group)) for key, group in itertools.groupby(moves, pass_of)}
+        halves = [
+            [*(bits >> shift for bits in move[1:4]), *(bits % 2**shift for bits in move[1:4])]
+            for move in moves
+        ]
+        items, bounds, self.pairs = kernels.list_items(
+            np.array(halves, np.uint64).reshape(-1, 6),
+            np.cumsum([0, *sizes.values()]),
+            grid.high,
+            grid.rows[:, 1].copy(),
+            grid.kinds,
+            grid.low,
+            grid.starts,
+        )
+        self.terms = np.array([move.term for move in moves], int)
+        self.elements = np.array([move.element for move in moves], complex)
+        self.is_diagonal = np.array([not move.flip for move in moves], bool)
+        self.layers: list[list[np.ndarray]] = [[] for _ in range(space.num_layers)]
+        for (layer, _), (start, end) in zip(sizes, itertools.pairwise(bounds), strict=True):
+            self.layers[layer].append(items[start:end])

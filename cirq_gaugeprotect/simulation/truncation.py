@@ -1,0 +1,90 @@
+"""How wrong a truncated simulation may be."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.simulation.trajectory import Trajectory
+from cirq_gaugeprotect.theory.errors import ExtremeError
+from cirq_gaugeprotect.theory.quench import Quench
+from cirq_gaugeprotect.theory.transitions import Transition, transitions
+
+TOLERATED = 0.05
+
+
+class TruncationWarning(UserWarning):
+    """The state spreads too far for `max_violation`, so the result is not to be trusted."""
+
+
+def checked_bound(quench: Quench, max_violation: int | None) -> int | None:
+    """The bound that takes effect: None if it would cut nothing off."""
+    if max_violation is None:
+        return None
+    bound = _checks.integer("max_violation", max_violation, minimum=0)
+    if quench.error is None or quench.error.strength == 0:
+        return None
+    if isinstance(quench.error, ExtremeError):
+        raise ValueError("The extreme error reaches every sector at once. Leave max_violation out.")
+    if bound >= sum((d.diagonal() ** 2).max() for d in quench.model._deviations):
+        return None
+    if (least := _initial_violation(quench) + _jump(quench)) > bound:
+        raise ValueError(
+            f"max_violation = {bound} leaves no room for even one error. Use at least {least}."
+        )
+    return bound
+
+
+def edge(quench: Quench, bound: int | None) -> float:
+    """States with a violation above this may lose a partner to the truncation."""
+    return np.inf if bound is None else bound - max(_jump(quench), 1)
+
+
+def estimate_error(
+    quench: Quench, times: np.ndarray, mean: np.ndarray, outermost: np.ndarray
+) -> np.ndarray:
+    """How far the running mean of ε may be off. It is a heuristic, meant to err on the high side.
+
+    Three things are missing from a truncated run: further errors on the states at its edge, whose
+    weight is `outermost`; two errors that overlap, of relative size ε; and slow leaks by pairs of
+    errors that are resonant together, at a rate of order λ²/J. The factors come from comparisons
+    with exact runs, and `benchmarks/truncation.py` tests them on others.
+    """
+    assert quench.error is not None
+    size = abs(quench.error.strength) * max((t.amplitude for t in _found(quench)), default=0)
+    hop = max(abs(term.coefficient) for layer in quench.model._layers() for term in layer)
+    leak = 0.1 * size**2 / max(hop, size, 1e-300) * np.abs(times)
+    return mean * (2 * np.maximum.accumulate(outermost) + 2 * mean + leak)
+
+
+def warn_if_large(run: Trajectory) -> None:
+    error, mean = run.truncation_error, run.mean_violation
+    if error is not None and np.any(error > TOLERATED * mean):
+        warnings.warn(
+            f"With max_violation = {run.max_violation}, the mean ε of {mean[-1]:.3g} may be off by "
+            f"{error[-1]:.2g} or more: the protection is weak or resonant, or the time is long. "
+            "Raise max_violation, or simulate fewer sites exactly.",
+            TruncationWarning,
+            stacklevel=3,
+        )
+
+
+def _found(quench: Quench) -> list[Transition]:
+    return [] if quench.error is None else transitions(quench.model, quench.error)
+
+
+def _jump(quench: Quench) -> int:
+    """The largest violation that one action of the error makes."""
+    return max((sum(d * d for d in each.deviation) for each in _found(quench)), default=0)
+
+
+def _initial_violation(quench: Quench) -> int:
+    model = quench.model
+    if isinstance(quench.initial_state, str):
+        return int(
+            (np.subtract(model.sector_of(quench.initial_state), model.target_sector) ** 2).sum()
+        )
+    states = quench._amplitudes()[0]
+    return round(np.sum([model._evaluate(d, states) ** 2 for d in model._deviations], axis=0).max())
