@@ -1,9 +1,10 @@
 """Timing and memory for the benchmarks."""
 
+import concurrent.futures
 import multiprocessing
-import resource
-import sys
+import re
 import time
+from pathlib import Path
 
 
 def best_time(function, repeats=3):
@@ -17,12 +18,11 @@ def best_time(function, repeats=3):
 
 
 def peak_mib():
-    """The most memory that this process has held."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 2 ** (20 if sys.platform == "darwin" else 10)
+    """The most memory that this process has held. Linux only; getrusage counts the parent's too."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def in_new_process(function, *arguments):
     """Calls a function where its peak memory is its own."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(function, arguments)
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()

@@ -91,15 +91,16 @@ def peers():
 
 def alone(sites, steps, has_error, options):
     ours(workload(4), 1, **options)  # Loads the compiled kernels.
-    before = peak_mib()
     time, run = best_time(
         lambda: ours(workload(sites, ERROR if has_error else None), steps, **options), 1
     )
-    return run.basis_size, time / steps, peak_mib() - before, run.mean_violation[-1]
+    return run.basis_size, time / steps, peak_mib(), run.mean_violation[-1]
 
 
 def scaling():
-    print("| Engine | L | Basis states | Per step | Memory | Mean ε |\n|---|---|---|---|---|---|")
+    print(
+        "| Engine | L | Basis states | Per step | Peak memory | Mean ε |\n|---|---|---|---|---|---|"
+    )
     for name, sizes, has_error, options in (
         ("qsim", {10: 100, 12: 20, 14: 3}, True, {"method": "qsim"}),
         ("Sector, exact", {10: 100, 12: 100, 14: 10}, True, {"method": "sector"}),

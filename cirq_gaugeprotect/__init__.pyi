@@ -47,6 +47,8 @@ from .hardware.engine_connection import SubmissionError as SubmissionError
 from .hardware.placement import place as place
 from .hardware.resources import Resources as Resources
 from .hardware.virtual import VirtualSampler as VirtualSampler
+from .simulation.continuous import PrecisionWarning as PrecisionWarning
+from .simulation.continuous import evolve as evolve
 from .simulation.digital import simulate as simulate
 from .simulation.trajectory import Trajectory as Trajectory
 from .simulation.truncation import TruncationWarning as TruncationWarning

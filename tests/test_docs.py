@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import cirq_gaugeprotect as gp
 from tests.oracle import ROOT
 
 PAGES = {
@@ -25,3 +26,10 @@ def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypa
     for claim in re.findall(r"^print.*  # (-?[\d.]+(?:e-?\d+)?)$", "".join(PAGES[page]), re.M):
         digits = len(claim.split("e")[0].replace(".", "").lstrip("-0")) or 1
         assert float(claim) in [float(f"{x:.{digits}g}") for x in printed], claim
+
+
+def test_the_api_reference_lists_every_public_name():
+    listed = re.findall(
+        r"^::: cirq_gaugeprotect\.(\w+)", (ROOT / "docs" / "api.md").read_text(), re.M
+    )
+    assert sorted([*listed, "__version__"]) == sorted(gp.__all__)

@@ -1,3 +1,4 @@
+import json
 import runpy
 
 import pytest
@@ -25,3 +26,12 @@ def test_the_protected_violation_does_not_depend_on_the_size(tmp_path, monkeypat
     assert max(means) < 1.04 * min(means)
     assert means[-1] == pytest.approx(1.734e-4, rel=1e-3)
     assert (tmp_path / "system_size.png").exists()
+
+
+def test_the_notebook():
+    names = {}
+    for cell in json.loads((ROOT / "examples" / "confinement.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["deviation"]["bare"] > 5 * names["deviation"]["protected"]
+    assert "<table" in names["runs"]["protected"]._repr_html_()

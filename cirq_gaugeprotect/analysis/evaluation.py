@@ -78,7 +78,8 @@ class ShotFunction:
 
     def _evaluate(self, own_bits: np.ndarray) -> np.ndarray:
         spins = np.take_along_axis(self._spins, own_bits, axis=1)
-        return self._scale * sum(w * spins[support].prod(axis=0) for support, w in self._strings)
+        products = [w * spins[support].prod(axis=0) for support, w in self._strings]
+        return self._scale * np.sum(products, axis=0)
 
 
 def summed_values(functions: Sequence[ShotFunction], bits: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import concurrent.futures
 import hashlib
-import io
 import json
 import math
 import warnings
@@ -18,6 +17,7 @@ import pandas as pd
 
 from cirq_gaugeprotect import _checks, _files
 from cirq_gaugeprotect._progress import progress_bar
+from cirq_gaugeprotect.experiments.array_files import Arrays, read_arrays, write_arrays
 from cirq_gaugeprotect.simulation import truncation
 from cirq_gaugeprotect.simulation.digital import METHODS, simulate_quietly
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
@@ -25,8 +25,6 @@ from cirq_gaugeprotect.theory.zeno import harmful_leaks
 
 FORMAT, VERSION = "cirq_gaugeprotect.sweep", 1
 _COLUMNS = ("step", "time", "violation", "mean_violation", "matter_density", "truncation_error")
-
-_Arrays = dict[str, np.ndarray]
 
 
 class _Point(NamedTuple):
@@ -138,7 +136,7 @@ def _point(
     return _Point(cirq.resolve_parameters(quench, resolver), step, steps, name[:24])
 
 
-def _simulate(point: _Point, options: dict[str, Any]) -> _Arrays:
+def _simulate(point: _Point, options: dict[str, Any]) -> Arrays:
     run = simulate_quietly(point.quench, point.dt, point.steps, **options)
     error = np.zeros(len(run.times)) if run.truncation_error is None else run.truncation_error
     series = (run.times, run.violation, run.mean_violation, run.matter_density.mean(axis=1), error)
@@ -150,7 +148,7 @@ def _simulate(point: _Point, options: dict[str, Any]) -> _Arrays:
 
 def _compute(
     points: list[_Point], options: dict[str, Any], executor: concurrent.futures.Executor | None
-) -> Iterator[tuple[_Point, _Arrays]]:
+) -> Iterator[tuple[_Point, Arrays]]:
     if executor is None:
         yield from ((point, _simulate(point, options)) for point in points)
         return
@@ -190,20 +188,13 @@ class _Store:
                     f"{stored.get(name)!r:.200}, not {value!r:.200}. Use another directory."
                 )
 
-    def read(self, point: _Point) -> _Arrays | None:
-        if (path := self._path(point)) is None or not path.exists():
-            return None
-        try:
-            with np.load(path, allow_pickle=False) as archive:
-                return {name: archive[name] for name in (*_COLUMNS, "resonant")}
-        except Exception:  # A damaged archive can fail in zipfile, zlib or numpy.
-            warnings.warn(f"{path} is damaged, so its point is computed again.", stacklevel=3)
-            return None
+    def read(self, point: _Point) -> Arrays | None:
+        path = self._path(point)
+        return None if path is None else read_arrays(path, (*_COLUMNS, "resonant"))
 
-    def write(self, point: _Point, arrays: _Arrays) -> None:
+    def write(self, point: _Point, arrays: Arrays) -> None:
         if (path := self._path(point)) is not None:
-            np.savez(buffer := io.BytesIO(), **arrays)  # type: ignore[arg-type]
-            _files.write_atomically(path, buffer.getvalue())
+            write_arrays(path, arrays)
 
     def _path(self, point: _Point) -> Path | None:
         return self._directory and self._directory / f"{point.name}.npz"

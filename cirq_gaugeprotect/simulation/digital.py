@@ -9,13 +9,13 @@ from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect.circuits.trotter import build_step
 from cirq_gaugeprotect.simulation import qsim_engine, sector_engine, sector_state, truncation
-from cirq_gaugeprotect.simulation.moves import WIDEST_TERM
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space, bits_of, space_of
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.zeno import warn_if_resonant
 
 METHODS = ("auto", "qsim", "sector")
+_WIDEST_TERM = 8  # A term has a move for each pattern of its qubits.
 
 
 def simulate(
@@ -108,6 +108,9 @@ def simulate_quietly(
             fields, outermost, state = sector_engine.run(
                 quench, hamiltonian, space, dt, steps, order, edge, bar.update
             )
+    final = None
+    if return_state:
+        final = state if space is None else sector_state.dense_vector(state, space)
     times, mean, error = dt * np.arange(steps + 1), _running_mean(fields["violation"]), None
     if bound is not None:
         error = truncation.estimate_error(quench, times, mean, outermost)
@@ -119,7 +122,7 @@ def simulate_quietly(
         max_violation=bound,
         truncation_error=error,
         samples=_samples(state, space, width, repetitions, seed) if repetitions else None,
-        final_state=_dense(state, space, width) if return_state else None,
+        final_state=final,
         **fields,
     )
 
@@ -135,12 +138,13 @@ def choose_space(
 ) -> Space | None:
     """Returns the sector engine's basis, or None for qsim. Refuses a job that cannot fit."""
     method, width = _checks.choice("method", method, METHODS), len(quench.model.qubits)
+    is_local = hamiltonian.widest <= _WIDEST_TERM
     if method == "qsim" and bound is not None:
         raise ValueError("qsim cannot truncate. Use method='sector', or leave max_violation out.")
-    if not hamiltonian.is_local and (method == "sector" or bound is not None):
-        raise ValueError(f"The sector engine takes terms on up to {WIDEST_TERM} qubits. Use qsim.")
+    if not is_local and (method == "sector" or bound is not None):
+        raise ValueError(f"The sector engine takes terms on up to {_WIDEST_TERM} qubits. Use qsim.")
     needs = {}
-    if method != "qsim" and hamiltonian.is_local:
+    if method != "qsim" and is_local:
         space = space_of(quench, hamiltonian, bound)
         extra = 24 * sampled * space.size + dense * (16 * 2**width + 40 * space.size)
         needs["sector"] = outputs + extra + sector_engine.memory_needed(space, hamiltonian)
@@ -153,7 +157,7 @@ def choose_space(
             return space if name == "sector" else None
     name = min(needs, key=needs.__getitem__)
     ways_out = [
-        "use method='sector'" * (method == "qsim" and hamiltonian.is_local),
+        "use method='sector'" * (method == "qsim" and is_local),
         "leave out return_state" * dense,
         "truncate a protected run with max_violation=2"
         * (bound is None and quench.error is not None and not hamiltonian.projectors),
@@ -179,11 +183,3 @@ def _samples(
     draws = np.random.default_rng(seed).random(repetitions)
     places = cumulative.searchsorted(draws * cumulative[-1], side="right")
     return bits_of(places, width).T if space is None else sector_state.bits_at(space, places)
-
-
-def _dense(state: np.ndarray, space: Space | None, width: int) -> np.ndarray:
-    if space is None:
-        return state
-    vector = np.zeros(2**width, complex)
-    vector[sector_state.basis_states(space)] = state
-    return vector

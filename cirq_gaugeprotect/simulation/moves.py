@@ -11,8 +11,6 @@ import numpy as np
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.model import GaugeModel
 
-WIDEST_TERM = 8
-
 
 class Move(NamedTuple):
     """Takes states with `pattern` under `mask` to those with `flip` flipped, and back.
@@ -45,9 +43,16 @@ def moves_of(model: GaugeModel, summands: Sequence[terms.Term]) -> list[Move]:
 
 @functools.lru_cache(maxsize=1024)
 def _elements(strings: terms.Strings) -> list[tuple[int, int, complex]]:
-    matrix = terms.matrix_of(strings)
-    targets, sources = np.nonzero(np.abs(np.tril(matrix)) > 1e-14)
-    return [(int(s), int(t), complex(matrix[t, s])) for s, t in zip(sources, targets, strict=True)]
+    def mask(word: str, letters: str) -> int:
+        return int("".join("01"[letter in letters] for letter in word), 2)
+
+    flip, sources = mask(strings[0][0], "XY"), np.arange(2 ** len(strings[0][0]))
+    elements = np.zeros(len(sources), complex)
+    for word, weight in strings:
+        signs = np.where(np.bitwise_count(sources & mask(word, "YZ")) & 1, -1, 1)
+        elements += weight * 1j ** word.count("Y") * signs
+    kept = sources[(sources <= sources ^ flip) & (np.abs(elements) > 1e-14)]
+    return [(int(source), int(source) ^ flip, complex(elements[source])) for source in kept]
 
 
 def bit_changes(moves: Sequence[Move], width: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Observables:
         }
         self.terms = [term for group in self._groups.values() for term in group]
 
-    def split(self, rows: Sequence[np.ndarray] | np.ndarray) -> dict[str, np.ndarray]:
+    def split(self, rows: Sequence[np.ndarray] | np.ndarray) -> dict[str, Any]:
         """Sorts the values of the terms, with a row per time, into the fields of a trajectory."""
         ends = np.cumsum([len(group) for group in self._groups.values()])[:-1]
         fields = dict(zip(self._groups, np.split(np.asarray(rows), ends, axis=1), strict=True))

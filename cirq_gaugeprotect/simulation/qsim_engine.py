@@ -5,6 +5,7 @@ from __future__ import annotations
 import concurrent.futures
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import cirq
 import numba
@@ -28,7 +29,7 @@ def run(
     steps: int,
     options: qsimcirq.QSimOptions | None,
     advance: Callable[[int], object],
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+) -> tuple[dict[str, Any], np.ndarray]:
     """Returns the observables after every step, and the final state."""
     width = len(quench.model.qubits)
     if options is None:

@@ -5,11 +5,18 @@ from __future__ import annotations
 import cmath
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from cirq_gaugeprotect.simulation import kernels
-from cirq_gaugeprotect.simulation.sector_state import Meter, Team, initial_state, team_for
+from cirq_gaugeprotect.simulation.sector_state import (
+    Meter,
+    Team,
+    add_parity_sums,
+    initial_state,
+    team_for,
+)
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space
 from cirq_gaugeprotect.theory.quench import Quench
 
@@ -28,7 +35,7 @@ def run(
     order: int,
     edge: float,
     advance: Callable[[int], object],
-) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
     """Returns the observables after every step, the weight beyond `edge`, and the final state."""
     state = initial_state(quench, space)
     with team_for(space) as team:
@@ -85,12 +92,6 @@ def _step(
 
 
 def _projection(state: np.ndarray, theta: float) -> Callable[[], None]:
-    """The extreme error's nonlocal gate, on the whole basis: it mixes states of equal parity."""
-    parity = (np.bitwise_count(np.arange(len(state))) & 1).astype(np.intp)
+    """The extreme error's nonlocal gate."""
     factor = 2 * (cmath.exp(-1j * theta * len(state)) - 1) / len(state)
-
-    def project() -> None:
-        sums = np.bincount(parity, state.real) + 1j * np.bincount(parity, state.imag)
-        np.add(state, (factor * sums).take(parity), out=state)
-
-    return project
+    return functools.partial(add_parity_sums, state, state, factor)

@@ -12,8 +12,9 @@ import numpy as np
 from cirq_gaugeprotect import _machine
 from cirq_gaugeprotect.simulation import kernels
 from cirq_gaugeprotect.simulation.observables import Observables
-from cirq_gaugeprotect.simulation.space import Space
+from cirq_gaugeprotect.simulation.space import Hamiltonian, Space
 from cirq_gaugeprotect.theory.quench import Quench
+from cirq_gaugeprotect.theory.terms import Term
 
 _LEAST_FOR_THREADS = 150_000  # Below this many states, waking a thread takes longer than a pass.
 _WINDOW = 8
@@ -73,11 +74,41 @@ def bits_at(space: Space, places: np.ndarray) -> np.ndarray:
     return np.concatenate([space.grid.high_bits[:, rows], space.grid.low_bits[:, columns]]).T
 
 
-def basis_states(space: Space) -> np.ndarray:
-    """Every basis state as an integer, in ascending order."""
-    grid = space.grid
+def dense_vector(state: np.ndarray, space: Space) -> np.ndarray:
+    """The state with all 2ⁿ amplitudes."""
+    grid, vector = space.grid, np.zeros(2 ** len(space.model.qubits), complex)
     rows, columns = grid.coordinates(np.arange(space.size))
-    return (grid.high[rows] << np.uint64(len(grid.low_bits)) | grid.low[columns]).astype(np.int64)
+    vector[grid.high[rows] << np.uint64(len(grid.low_bits)) | grid.low[columns]] = state
+    return vector
+
+
+def diagonal_values(space: Space, summands: Sequence[Term]) -> np.ndarray:
+    """The value of each diagonal term, in a row, on every basis state."""
+    grid, values = space.grid, np.empty((len(summands), space.size))
+    rows, columns = grid.coordinates(np.arange(space.size))
+    for into, term in zip(values, summands, strict=True):
+        pattern = np.zeros(space.size, np.intp)
+        for q in map(space.model._position.__getitem__, term.qubits):
+            bits = grid.high_bits[q][rows] if q < grid.cut else grid.low_bits[q - grid.cut][columns]
+            pattern = 2 * pattern + bits
+        into[:] = term.diagonal()[pattern]
+    return values
+
+
+def field_energies(hamiltonian: Hamiltonian, space: Space) -> np.ndarray:
+    """Σ h Z on every basis state."""
+    by_row, by_column = space.grid.energies(hamiltonian.fields)
+    rows, columns = space.grid.coordinates(np.arange(space.size))
+    return by_row[rows] + by_column[columns]
+
+
+def add_parity_sums(state: np.ndarray, into: np.ndarray, factor: complex) -> None:
+    """Adds to each amplitude a multiple of the sum over all states of its parity.
+
+    On the whole basis, that is how the extreme error's two projectors act.
+    """
+    odd = (np.bitwise_count(np.arange(len(state))) & 1).view(bool)
+    into += np.where(odd, factor * state[odd].sum(), factor * state[~odd].sum())
 
 
 class Meter:

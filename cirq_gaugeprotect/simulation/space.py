@@ -16,7 +16,7 @@ import numpy as np
 
 from cirq_gaugeprotect.simulation import kernels
 from cirq_gaugeprotect.simulation.diagram import Diagram, build_diagram, conserved_charges
-from cirq_gaugeprotect.simulation.moves import WIDEST_TERM, Move, bit_changes, moves_of
+from cirq_gaugeprotect.simulation.moves import Move, bit_changes, moves_of
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.model import GaugeModel, parse_bits
 from cirq_gaugeprotect.theory.quench import Quench
@@ -31,6 +31,8 @@ class Hamiltonian:
         layers: In Trotter order, and last the diagonal many-body terms. Zero terms are left out.
         projectors: The coefficient of the extreme error's projectors, or 0.
         fields: h in Σ h Z, for each qubit.
+        coefficients: Of the terms of all layers in turn.
+        widest: The most qubits that one of those acts on.
     """
 
     def __init__(self, quench: Quench) -> None:
@@ -42,7 +44,7 @@ class Hamiltonian:
         self.layers.append([term for term in many_body if term.coefficient != 0])
         self.fields = np.array(list(fields.values()), float)
         self.coefficients = np.array([t.coefficient for layer in self.layers for t in layer], float)
-        self.is_local = all(len(t.qubits) <= WIDEST_TERM for layer in self.layers for t in layer)
+        self.widest = max((len(t.qubits) for layer in self.layers for t in layer), default=0)
 
 
 def space_of(quench: Quench, hamiltonian: Hamiltonian, max_violation: int | None) -> Space:
@@ -203,3 +205,8 @@ class Program:
         self.layers: list[list[np.ndarray]] = [[] for _ in range(space.num_layers)]
         for (layer, _), (start, end) in zip(sizes, itertools.pairwise(bounds), strict=True):
             self.layers[layer].append(items[start:end])
+
+    def half_elements(self, hamiltonian: Hamiltonian) -> np.ndarray:
+        """Each move's element of M in H = M + M†. They are real if they can be."""
+        elements = hamiltonian.coefficients[self.terms] * self.elements / (1 + self.is_diagonal)
+        return elements if elements.imag.any() else elements.real.copy()

@@ -22,6 +22,7 @@ class Trajectory:
         electric_field: ⟨τᶻ_{j,j+1}⟩, a column per link.
         method: The engine that ran.
         basis_size: How many basis states it held.
+        infinite_time_violation: The limit of `mean_violation`, from `evolve`'s dense method.
         max_violation: The bound of a truncation, or None if the result is exact.
         truncation_error: For a truncated result, an estimate of how far `mean_violation` is off.
         samples: Shots of the last state, with a row each, if they were asked for.
@@ -36,6 +37,7 @@ class Trajectory:
     electric_field: np.ndarray
     method: str
     basis_size: int
+    infinite_time_violation: float | None = None
     max_violation: int | None = None
     truncation_error: np.ndarray | None = None
     samples: np.ndarray | None = None
@@ -70,7 +72,10 @@ class Trajectory:
         )
 
     def _heading(self) -> str:
-        return f"Trajectory of {self.site_violation.shape[1]} sites ({self.description})"
+        heading = f"Trajectory of {self.site_violation.shape[1]} sites ({self.description})"
+        if self.infinite_time_violation is None:
+            return heading
+        return f"{heading}, with an infinite-time mean ε of {self.infinite_time_violation:.4g}"
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.table.to_string(max_rows=10)}"

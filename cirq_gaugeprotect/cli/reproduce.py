@@ -1,0 +1,54 @@
+"""`gaugeprotect reproduce`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+
+def add_parser(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser(
+        "reproduce",
+        help="compute the figures of arXiv:2007.00668 and check its claims",
+        description="Writes each figure and its data, prints the paper's claims beside the values "
+        "just computed, and exits with 1 if one fails. Running it again resumes.",
+    )
+    add = parser.add_argument
+    add(
+        "names",
+        metavar="NAME",
+        nargs="*",
+        help="digital, digital-final, digital-ideal, digital-collapse, local, scan-local, extreme, "
+        "extreme-unaveraged, extreme-ours, scan, scan-state or scan-parameters (default: all)",
+    )
+    add("--quick", action="store_true", help="4 sites in place of 6 for the continuous figures")
+    add(
+        "-o",
+        "--output",
+        metavar="DIR",
+        type=Path,
+        default=Path("figures"),
+        help="(default: figures)",
+    )
+    add("-q", "--quiet", action="store_true", help="show no progress bar")
+    parser.set_defaults(command=_reproduce)
+
+
+def _reproduce(args: argparse.Namespace) -> int:
+    from cirq_gaugeprotect.experiments.paper.reproduce import reproduce
+
+    claims = reproduce(
+        args.names,
+        args.output,
+        args.quick,
+        lambda line: print(line, file=sys.stderr),
+        not args.quiet,
+    )
+    if args.quick:
+        print("Quick form: the continuous figures have 4 sites, not the paper's 6.")
+    print(f"{'Claim':58} {'Expected':20} {'Computed':10} Verdict")
+    for claim in claims.itertuples():
+        verdict = "holds" if claim.holds else "FAILS"
+        print(f"{claim.statement:58} {claim.expected:20} {claim.computed:10} {verdict}")
+    return 0 if claims.holds.all() else 1

@@ -1,0 +1,169 @@
+"""`evolve`: the observables in continuous time."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect._progress import progress_bar
+from cirq_gaugeprotect.simulation import chebyshev, sector_state, truncation
+from cirq_gaugeprotect.simulation.diagonalization import EPSILON, Block
+from cirq_gaugeprotect.simulation.observables import Observables
+from cirq_gaugeprotect.simulation.space import Hamiltonian, Space, space_of
+from cirq_gaugeprotect.simulation.trajectory import Trajectory
+from cirq_gaugeprotect.theory.quench import Quench, checked_quench
+
+_WIDEST_TERM = 14
+_ALWAYS_DENSE = 5000  # Up to this size a block takes seconds, and it gives the infinite-time mean.
+_LARGEST_TO_REDUCE = 150_000
+_MOST_WORK = 1e14  # Products with H times basis states: weeks of computing.
+
+
+class PrecisionWarning(UserWarning):
+    """Energy times time is so large that double precision has lost the phases."""
+
+
+def evolve(
+    quench: Quench,
+    times: float | Iterable[float],
+    *,
+    method: str = "auto",
+    max_violation: int | None = None,
+    return_state: bool = False,
+    progress: bool = False,
+) -> Trajectory:
+    """Evolves the initial state under H₀ + λH₁ + V H_G, with no Trotter error.
+
+    Args:
+        quench: The Hamiltonian and the initial state, with no symbols.
+        times: In units of 1/J, from 0 up and in any order. The running mean is exact at each,
+            however few there are.
+        method: "dense" diagonalises once, so any time costs the same, and it also gives
+            `infinite_time_violation`. "chebyshev" serves larger bases, at a cost that grows as
+            V·t. "auto" chooses.
+        max_violation: As in `simulate`, like `return_state` and `progress`.
+
+    Warns:
+        PrecisionWarning: If V·t is too large for double precision.
+        TruncationWarning: If the error of the truncation may exceed 5 %.
+    """
+    _checks.no_symbols("evolve", checked_quench(quench))
+    _checks.choice("method", method, ("auto", "dense", "chebyshev"))
+    listed = _checks.items("times", times if isinstance(times, Iterable) else [times])
+    given = np.array([_checks.real("Each time", time) for time in listed])
+    if not len(given) or given.min() < 0:
+        raise ValueError(f"Give at least one time, and none below 0; got {given}.")
+    ascending, order = np.unique(given, return_inverse=True)
+    hamiltonian, bound = Hamiltonian(quench), truncation.checked_bound(quench, max_violation)
+    if hamiltonian.widest > _WIDEST_TERM:
+        raise ValueError(f"evolve takes terms on up to {_WIDEST_TERM} qubits. Use simulate.")
+    space, width = space_of(quench, hamiltonian, bound), len(quench.model.qubits)
+    _machine.require_memory(
+        chebyshev.memory_needed(space) + return_state * 16 * 2**width,
+        f"Evolving {width} qubits on {space.size:.3g} basis states",
+        "Use fewer sites, leave out return_state, or truncate with max_violation=2.",
+    )
+    table, mean, state, extras = _solve(
+        quench, hamiltonian, space, bound, ascending, method, given[-1], progress
+    )
+    error = None
+    if bound is not None:
+        error = truncation.estimate_error(quench, ascending, mean, table[:, -1])[order]
+    run = Trajectory(
+        times=given,
+        mean_violation=mean[order],
+        max_violation=bound,
+        truncation_error=error,
+        final_state=sector_state.dense_vector(state, space) if return_state else None,
+        **Observables(quench.model).split(table[order, :-1]),
+        **extras,
+    )
+    truncation.warn_if_large(run)
+    return run
+
+
+# Every observable and last the weight at the truncation's edge, with a row per time; the running
+# mean of ε; one state; and further fields of the trajectory.
+_Solution = tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
+
+
+def _solve(
+    quench: Quench,
+    hamiltonian: Hamiltonian,
+    space: Space,
+    bound: int | None,
+    times: np.ndarray,
+    method: str,
+    last: float,
+    progress: bool,
+) -> _Solution:
+    state, edge = sector_state.initial_state(quench, space), truncation.edge(quench, bound)
+    squares = [
+        d.squared().scaled(1 / len(quench.model._deviations)) for d in quench.model._deviations
+    ]
+    block = None
+    if method != "chebyshev" and space.size <= _LARGEST_TO_REDUCE:
+        block = Block(hamiltonian, space, state)
+    if method == "dense" or (block is not None and block.size <= _ALWAYS_DENSE):
+        return _dense(block, space, edge, times, last)
+    with sector_state.team_for(space) as team:
+        propagator = chebyshev.Propagator(hamiltonian, space, team)
+        work = propagator.num_products(times[-1]) * space.size
+        if (
+            block is not None
+            and block.size**3 < 200 * work
+            and _machine.fits(block.memory_needed())
+        ):
+            return _dense(block, space, edge, times, last)
+        if work > _MOST_WORK or work > 1e10 * space.size:
+            raise ValueError(
+                f"Reaching t = {times[-1]:g} takes {work / space.size:.2g} products with H on "
+                f"{space.size} states. Use shorter times, a smaller V, or few enough sites for "
+                "the dense method."
+            )
+        meter = sector_state.Meter(space, team, edge)
+        violation = sum(sector_state.diagonal_values(space, [term])[0] for term in squares)
+        rows, means = [], []
+        with progress_bar(
+            progress, math.ceil(times[-1] / propagator.stride), "Evolving", "stride"
+        ) as bar:
+            steps = propagator.evolve(state, np.asarray(violation), times, bar.update)
+            for time, (current, integral) in zip(times, steps, strict=True):
+                rows.append(meter.measure(current))
+                means.append(integral / time if time else rows[-1][: len(squares)].mean())
+                state = current if time == last else state
+    return np.array(rows), np.array(means), state, {"method": "chebyshev", "basis_size": space.size}
+
+
+def _dense(
+    block: Block | None, space: Space, edge: float, times: np.ndarray, last: float
+) -> _Solution:
+    ways_out = "Use method='chebyshev' or fewer sites."
+    if block is None:
+        raise MemoryError(f"{space.size} basis states are too many to diagonalise. {ways_out}")
+    _machine.require_memory(block.memory_needed(), f"Diagonalising {block.size} states", ways_out)
+    values = sector_state.diagonal_values(space, Observables(space.model).terms)
+    outermost = space.grid.violations[space.grid.coordinates(np.arange(space.size))[1]] > edge
+    values = block.average(np.vstack([values, outermost]))
+    violation, spectrum = values[: len(space.model._deviations)].mean(axis=0), block.diagonalize()
+    if (lost := EPSILON * spectrum.norm * times[-1]) > 0.25:
+        warnings.warn(
+            f"Energies up to {spectrum.norm:.2g} at t = {times[-1]:g} leave phases uncertain by "
+            f"{lost:.2g} rad in double precision, so values from "
+            f"t = {0.25 * times[-1] / lost:.2g} on are typical ones at best. "
+            "Use shorter times, or infinite_time_violation.",
+            PrecisionWarning,
+            stacklevel=4,
+        )
+    chunks = np.array_split(times, -(-len(times) // 1000))
+    table = np.concatenate([(values @ np.abs(spectrum.states(chunk)) ** 2).T for chunk in chunks])
+    mean = np.concatenate([spectrum.running_mean(violation, chunk) for chunk in chunks])
+    extras = {"method": "dense", "basis_size": block.size}
+    if np.isinf(edge):  # A truncation says nothing about infinite times.
+        extras["infinite_time_violation"] = spectrum.long_time_mean(violation)
+    return table, mean, block.embedding @ spectrum.states(np.array([last]))[:, 0], extras
