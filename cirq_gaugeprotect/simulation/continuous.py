@@ -12,7 +12,8 @@ import numpy as np
 from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect.simulation import chebyshev, sector_state, truncation
-from cirq_gaugeprotect.simulation.diagonalization import EPSILON, Block
+from cirq_gaugeprotect.simulation.diagonalization import Block
+from cirq_gaugeprotect.simulation.low_rank import EPSILON
 from cirq_gaugeprotect.simulation.observables import Observables
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space, space_of
 from cirq_gaugeprotect.simulation.trajectory import Trajectory

@@ -9,9 +9,8 @@ import scipy.linalg
 import scipy.sparse
 
 from cirq_gaugeprotect.simulation import sector_state
+from cirq_gaugeprotect.simulation.low_rank import EPSILON, eigh_plus_projectors
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space
-
-EPSILON = float(np.finfo(float).eps)
 
 
 class Block:
@@ -53,14 +52,16 @@ class Block:
         return values @ self.embedding**2
 
     def diagonalize(self) -> Spectrum:
-        matrix = (self.embedding.T @ self._matrix @ self.embedding).toarray(order="F")
-        for parity in (0, 1) if self._projectors else ():
-            vector = (self._parity == parity) @ self.embedding
-            matrix += np.outer(2 * self._projectors * vector, vector).T
-        energies, vectors = scipy.linalg.eigh(
-            matrix, overwrite_a=True, check_finite=False, driver="evd"
-        )
-        start = np.real_if_close(self._state @ self.embedding, tol=1e-300)
+        matrix = (self.embedding.T @ self._matrix @ self.embedding).tocsr()
+        if self._projectors:
+            sums = [(self._parity == parity) @ self.embedding for parity in (0, 1)]
+            energies, vectors = eigh_plus_projectors(matrix, 2 * self._projectors, sums)
+        else:
+            energies, vectors = scipy.linalg.eigh(
+                matrix.toarray("F"), overwrite_a=True, driver="evd"
+            )
+        start = self._state @ self.embedding
+        start = start if start.imag.any() else start.real
         return Spectrum(energies, vectors * (start.conj() @ vectors).conj())
 
 

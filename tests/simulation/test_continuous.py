@@ -97,8 +97,14 @@ def test_the_block_uses_the_symmetries():
 
     assert size(None, None) == 8  # The 18 physical states, up to three turns and a reflection.
     assert size(gp.LocalError(0.05), gp.LinearProtection(1, [24, -23, 21, -22, 13, -17])) == 1280
-    assert size(gp.LocalError(0.05), gp.LinearProtection(1, [-1, 1] * 3)) < 1280 / 5
-    assert size(gp.ExtremeError(0.05), gp.QuadraticProtection(1)) < 4096 / 5
+    # Count the orbits of turns by two sites and of the reflection through the first link.
+    words = [f"{k:012b}" for k in range(4096)]
+    orbits = {
+        min(w[k:] + w[:k] for w in (x, x[2::-1] + x[:2:-1]) for k in (0, 4, 8)) for x in words
+    }
+    neutral = [word for word in orbits if word[0::4].count("0") == word[2::4].count("0")]
+    assert size(gp.LocalError(0.05), gp.LinearProtection(1, [-1, 1] * 3)) == len(neutral)
+    assert size(gp.ExtremeError(0.05), gp.QuadraticProtection(1)) == len(orbits)
 
 
 @pytest.mark.parametrize("order", [1, 2])
