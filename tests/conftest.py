@@ -1,8 +1,14 @@
+import os
+
 import google.auth
 import hypothesis
 import matplotlib
 import pytest
+import scipy.linalg  # noqa: F401 (Loads its BLAS, so that the limit below reaches it.)
+import threadpoolctl
 
+if "PYTEST_XDIST_WORKER" in os.environ:  # The workers fill the cores already.
+    threadpoolctl.threadpool_limits(1, "blas")
 matplotlib.use("Agg")
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None

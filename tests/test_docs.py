@@ -1,6 +1,7 @@
 """Runs the Python of the README and of the manual. The blocks of a page share their names."""
 
 import re
+import sys
 
 import pytest
 
@@ -15,17 +16,19 @@ PAGES = {
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys):
+def test_the_code_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
+    printed = []
+    names = {
+        "print": lambda *values: printed.append((sys._getframe(1).f_lineno, *map(str, values)))
+    }
     for block in PAGES[page]:
+        printed.clear()
         exec(compile(block, page, "exec"), names)
-    output = capsys.readouterr().out
-    printed = [float(x) for x in re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", output)]
-    assert output
-    for claim in re.findall(r"^print.*  # (-?[\d.]+(?:e-?\d+)?)$", "".join(PAGES[page]), re.M):
-        digits = len(claim.split("e")[0].replace(".", "").lstrip("-0")) or 1
-        assert float(claim) in [float(f"{x:.{digits}g}") for x in printed], claim
+        for line, text, *_ in printed:
+            if claim := re.search(r"  # ([\d.]+)(e-?\d+)?$", block.splitlines()[line - 1]):
+                digits = len(claim[1].replace(".", "").lstrip("0")) or 1
+                assert float(f"{float(text):.{digits}g}") == float(claim[1] + (claim[2] or ""))
 
 
 def test_the_api_reference_lists_every_public_name():

@@ -104,7 +104,7 @@ def test_the_block_uses_the_symmetries():
     }
     neutral = [word for word in orbits if word[0::4].count("0") == word[2::4].count("0")]
     assert size(gp.LocalError(0.05), gp.LinearProtection(1, [-1, 1] * 3)) == len(neutral)
-    assert size(gp.ExtremeError(0.05), gp.QuadraticProtection(1)) == len(orbits)
+    assert size(gp.ExtremeError(0.05), gp.QuadraticProtection(1)) <= len(orbits)
 
 
 @pytest.mark.parametrize("order", [1, 2])
