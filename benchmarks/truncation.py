@@ -22,6 +22,8 @@ def compare(count, sizes=(6, 8, 8, 10), seed=100):
         strength = gp.ideal_strength(sequence, dt) * rng.choice([1, rng.uniform(0, 2.2)])
         error = gp.LocalError(np.exp(rng.uniform(np.log(0.01), np.log(0.2))))
         quench = gp.Quench(model, error, gp.LinearProtection(strength, sequence))
+        if rng.random() < 0.25:
+            quench = quench.replace(protection=gp.QuadraticProtection(strength))
         with warnings.catch_warnings(action="ignore"):
             exact, *cut = (gp.simulate(quench, dt, 1000, max_violation=k) for k in (None, 2, 4))
         for run in cut:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,11 +11,9 @@ import cirq
 
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 
-_COUNT = re.compile(r"counts?|n|shots|num shots|n shots|freq(uency)?|occurrences|repetitions")
+_COUNT = re.compile(r"counts?|shots|num shots|n shots|freq(uency)?|occurrences|repetitions")
 _WORD = re.compile(rf"bit ?strings?|bits|states?|outcomes?|results?|samples?|{MEASUREMENT_KEY}")
-_INDEX = re.compile(
-    r"|unnamed.*|index|idx|id|#|no\.?|row|shot( (id|index|number|no\.?))?|rep(etition)?"
-)
+_INDEX = re.compile(r"|unnamed.*|index|idx|id|row|shot( (id|index|number|no\.?))?|rep(etition)?")
 
 
 class Layout(NamedTuple):
@@ -22,6 +21,7 @@ class Layout(NamedTuple):
 
     bits: list[int]
     counts: int | None
+    ignored: tuple[str, ...] = ()
 
 
 def is_known(name: str) -> bool:
@@ -32,27 +32,31 @@ def is_known(name: str) -> bool:
 def from_header(names: Sequence[str], qubits: Sequence[cirq.Qid], key: str | None = None) -> Layout:
     """Finds the columns, and refuses a header that could be read in two ways."""
     plain = [_plain(name) for name in names]
-    counts = [i for i, name in enumerate(plain) if _COUNT.fullmatch(name)] if len(names) > 1 else []
+    counts = [i for i, name in enumerate(plain) if _COUNT.fullmatch(name)]
     if len(counts) > 1:
         raise ValueError(
             f"Both {names[counts[0]]!r} and {names[counts[1]]!r} name counts. Keep one."
         )
     count = counts[0] if counts else None
+    rest = [i for i, name in enumerate(plain) if i != count and not _INDEX.fullmatch(name)]
     if key is not None:
         if key not in names:
             raise ValueError(f"No column is named {key!r}. Give a key from {list(names)}.")
-        return Layout([list(names).index(key)], count)
-    rest = [i for i, name in enumerate(plain) if i != count and not _INDEX.fullmatch(name)]
+        chosen = list(names).index(key)
+        ignored = tuple(names[i] for i in rest if i != chosen and count is None)
+        return Layout([chosen], None if chosen == count else count, ignored)
     if [plain[i] for i in rest] == ["0", "1"] and count is None:
         raise ValueError("The columns '0' and '1' need names. Call them 'bitstring' and 'count'.")
-    if len(names) == 1 or len(rest) == 1:
-        return Layout(rest or [0], count)
+    others = [i for i in range(len(names)) if i != count]
+    if len(rest) == 1 or len(others) == 1:  # Counts by an unnamed index are counts of shots.
+        return Layout(rest or others, count)
     by_qubit = [plain.index(name) for q in qubits if (name := _plain(str(q))) in plain]
     if len(rest) != len(qubits):
         raise ValueError(
             f"The table has {len(rest)} columns besides index and count, "
             f"{[names[i] for i in rest]!r:.100}. It needs one of bitstrings, or one for each of "
-            f"the model's {len(qubits)} qubits. Check the model, remove columns, or give a key."
+            f"the model's {len(qubits)} qubits. Check the model, name a column of counts "
+            "'count', and remove any others."
         )
     if len(by_qubit) == len(qubits):
         return Layout(by_qubit, count)
@@ -70,6 +74,16 @@ def require_order(names: Sequence[str]) -> None:
                 f"The columns {list(names)!r:.100} are not in the order of their numbers. "
                 "Put them in the order of the model's qubits, and number them so."
             )
+
+
+def warn_if_tally(entries: Sequence[object], ignored: Sequence[str]) -> None:
+    """A table in which no shot repeats may well keep its counts in a column that we pass over."""
+    if ignored and len(set(entries)) == len(entries):
+        warnings.warn(
+            f"Each row counts as one shot, and {list(ignored)} is ignored. If that column holds "
+            "counts, name it 'count'.",
+            stacklevel=2,
+        )
 
 
 def is_count(name: str) -> bool:

@@ -13,10 +13,16 @@ import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks, _files, _machine
-from cirq_gaugeprotect.analysis import text_shots
+from cirq_gaugeprotect.analysis import columns, text_shots
 from cirq_gaugeprotect.analysis.cells import Cells
 from cirq_gaugeprotect.analysis.run_directory import MANIFEST, Run
-from cirq_gaugeprotect.analysis.shots import BIT_ORDERS, as_shots, result_bits, words_to_bits
+from cirq_gaugeprotect.analysis.shots import (
+    BIT_ORDERS,
+    as_shots,
+    checked_counts,
+    result_bits,
+    words_to_bits,
+)
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
@@ -68,7 +74,7 @@ def read_shots(
         with path.open("rb") as file:
             start = file.read(6)
         if start.startswith((b"\x93NUMPY", b"PK")):
-            data, counts = _from_numpy(path, key), None
+            data, counts = _from_numpy(path, key)
         else:
             _require_size(path.stat().st_size, 6)
             text, cells = _files.decode(path.read_bytes()), Cells(len(qubits), integers)
@@ -84,6 +90,8 @@ def read_shots(
         bits = as_shots(data, qubits, bit_order=bit_order).bits.T
         if counts is None:
             return bits
+        if len(counts) != len(bits):
+            raise ValueError(f"It has {len(bits)} shots and {len(counts)} counts. Give one each.")
         totals: collections.Counter[str] = collections.Counter()
         for row, count in zip(bits + ord("0"), counts, strict=True):
             totals[row.tobytes().decode()] += count
@@ -117,10 +125,10 @@ def _from_run(
     return np.concatenate([run.read_shots(job) for job in jobs if step in (None, job.task.step)])
 
 
-def _from_numpy(path: Path, key: str | None) -> np.ndarray:
+def _from_numpy(path: Path, key: str | None) -> tuple[np.ndarray, list[int] | None]:
     try:
         if not zipfile.is_zipfile(path):
-            return np.load(path, mmap_mode="r", allow_pickle=False)
+            return np.load(path, mmap_mode="r", allow_pickle=False), None
         with zipfile.ZipFile(path) as archive:
             entries = {entry.filename: entry.file_size for entry in archive.infolist()}
         names = [name.removesuffix(".npy") for name in entries if name.endswith(".npy")]
@@ -130,17 +138,19 @@ def _from_numpy(path: Path, key: str | None) -> np.ndarray:
         raise ValueError("This is a workbook or another archive. Export the shots as CSV.")
     if "packed_bits" in names:
         raise ValueError("This is one job of a run directory. Give the directory.")
-    name = key or (names[0] if len(names) == 1 else MEASUREMENT_KEY)
+    tally = next(filter(columns.is_count, set(names) - {key, "shots"}), None)
+    others = [name for name in names if name != tally]
+    name = key or (others[0] if len(others) == 1 else MEASUREMENT_KEY)
     if name not in names:
         raise ValueError(f"It holds the arrays {names}. Give the one with the shots as key.")
-    if key is None and "counts" in names:
-        raise ValueError("It holds an array of counts too. Pass a dictionary of counts instead.")
-    _require_size(entries[f"{name}.npy"], 3)
+    _require_size(sum(entries[f"{each}.npy"] for each in (name, tally) if each), 3)
     try:
         with np.load(path, allow_pickle=False) as arrays:
-            return arrays[name]
+            data, counts = arrays[name], arrays[tally] if tally else np.zeros(())
     except Exception as error:  # A damaged archive can fail in zipfile, zlib or numpy.
         raise _unreadable(error) from None
+    # A single number of that name is the total.
+    return data, checked_counts(counts.tolist()).astype(int).tolist() if counts.ndim else None
 
 
 def _unreadable(error: Exception) -> ValueError:
@@ -169,7 +179,16 @@ def _from_json(
         named = dict(content)
         if key is not None and key not in named:
             raise ValueError(f"It has no entry {key!r}. Give a key from {list(named)!r:.100}.")
-        content = named.get(key or "counts", named.get(MEASUREMENT_KEY, content))
+        lists = {name: value for name, value in named.items() if type(value) is list}
+        if tally := next(filter(columns.is_count, lists.keys() - {key, "shots"}), None):
+            shots = [lists[name] for name in lists if name != tally and key in (None, name)]
+            if len(shots) != 1 or len(shots[0]) != len(lists[tally]):
+                raise ValueError(
+                    f"{tally!r} needs one list of shots of its length. Give that as key."
+                )
+            content = _Pairs(zip(shots[0], lists[tally], strict=True))
+        else:
+            content = named.get(key or "counts", named.get(MEASUREMENT_KEY, content))
     if not isinstance(content, list):
         raise ValueError(f"It must hold counts or a list of shots, not {content!r:.60}.")
     words, counts = [], []

@@ -39,12 +39,21 @@ class Task:
     instance: int = 0
 
 
+CALIBRATION = (Task("zeros"), Task("ones"))
+
+
 @dataclasses.dataclass
 class Job:
-    """One submission. Its `state` is "planned", "done", or "failed" if another replaced it."""
+    """One submission.
+
+    Attributes:
+        batch: Counts the calls that asked for more shots. Each has its own readout calibration.
+        state: "planned", "done", "failed", or "replaced" once another job has taken its place.
+    """
 
     number: int
     task: Task
+    batch: int
     repetitions: int
     program_id: str
     job_id: str
@@ -116,7 +125,9 @@ class Run:
         return job.number in self._held or (self.directory is not None and self._path(job).exists())
 
     def pending(self) -> list[Job]:
-        return [job for job in self.jobs if job.state != "failed" and not self.has_shots(job)]
+        return [
+            job for job in self.jobs if job.state in ("planned", "done") and not self.has_shots(job)
+        ]
 
     def write_shots(self, job: Job, bits: np.ndarray) -> None:
         if self.directory is None:
@@ -151,14 +162,6 @@ class Run:
             f"{path} is damaged. Restore it, or move it away and run the experiment again: "
             "Quantum Engine returns a finished job's shots without running it twice."
         )
-
-    def shots_by_task(self) -> dict[Task, np.ndarray]:
-        """All shots so far, with those of the same circuit joined."""
-        parts: dict[Task, list[np.ndarray]] = {}
-        for job in self.jobs:
-            if job.state == "done":
-                parts.setdefault(job.task, []).append(self.read_shots(job))
-        return {task: np.concatenate(arrays) for task, arrays in parts.items()}
 
     def _path(self, job: Job) -> Path:
         return (self.directory or Path()) / "shots" / f"{job.number:06d}.npz"

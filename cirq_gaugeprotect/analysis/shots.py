@@ -85,6 +85,11 @@ def as_shots(
         data, counts = _from_frame(data, qubits, key)
     elif isinstance(data, pd.Series) and (data.name == "count" or data.index.dtype.kind == "O"):
         counts, data = data.tolist(), data.index.tolist()  # From `value_counts`.
+    elif isinstance(data, pd.Series) and data.dtype.kind in "iuf":
+        raise ValueError(
+            "A Series of numbers could hold shots or counts. Pass .to_numpy() for shots, or "
+            ".to_dict() for counts."
+        )
     elif isinstance(data, Mapping):
         counts, data = list(data.values()), list(data)
     elif isinstance(data, str) or not hasattr(data, "__len__"):
@@ -200,6 +205,8 @@ def _transposed(array: np.ndarray) -> np.ndarray:
 def _from_frame(
     frame: pd.DataFrame, qubits: Sequence[cirq.Qid], key: str | None
 ) -> tuple[Any, list[Any] | None]:
+    if len(frame.columns) == 1 and columns.is_count(str(frame.columns[0])):
+        return frame.index.tolist(), frame.iloc[:, 0].tolist()
     names = [str(name) for name in frame.columns]
     if duplicated := [name for name, count in collections.Counter(names).items() if count > 1]:
         raise ValueError(f"The table has two columns named {duplicated[0]!r}. Rename one.")
@@ -210,7 +217,9 @@ def _from_frame(
     if len(layout.bits) > 1:
         return frame.iloc[:, layout.bits].to_numpy(), counts
     entries = frame.iloc[:, layout.bits[0]].tolist()
-    if names[layout.bits[0]] == (key or MEASUREMENT_KEY):
+    if names[layout.bits[0]] != MEASUREMENT_KEY:
+        columns.warn_if_tally(entries, layout.ignored)
+    else:
         # This is `cirq.Result.data`, whose integers have the first qubit most significant.
         entries = [
             format(e, f"0{len(qubits)}b") if isinstance(e, numbers.Integral) else e for e in entries

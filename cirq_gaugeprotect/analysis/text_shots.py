@@ -31,6 +31,27 @@ def read_text(
     start = next(
         (i for i, (_, line) in enumerate(lines) if _is_data(line, cells.width)), len(lines)
     )
+    for index, (_, line) in enumerate(lines[:5]):
+        # Numbers above a plain header are a title, unless they could be a shot.
+        names = [
+            name for name in re.split(rf"[{_DELIMITERS}]", line.replace('"', "")) if name.strip()
+        ]
+        could_be_shots = any(_holds_a_shot(earlier, cells) for _, earlier in lines[:index])
+        if (
+            index > start
+            and names
+            and not could_be_shots
+            and (
+                all(map(columns.is_known, names))
+                or (len(names) >= cells.width and not _is_data(line, cells.width))
+            )
+        ):
+            start = index + 1
+    if cells.integers and lines and lines[0][1].strip() == "0":
+        raise ValueError(
+            f"line {lines[0][0]}: This 0 could be a shot or a header from pandas. Remove it, or "
+            "put the header 'outcome' above it."
+        )
     if start == len(lines):
         raise ValueError("There are no shots in it. It needs bitstrings, or a column per qubit.")
     above, rows = lines[:start], lines[start:]
@@ -48,6 +69,9 @@ def read_text(
         layout = columns.from_header(header, qubits, key) if header else _unnamed(sample, cells)
     except ValueError as error:
         raise ValueError(f"line {above[-1][0] if header else rows[0][0]}: {error}") from None
+    if cells.integers and layout.bits == [1] and layout.counts is None and key is None:
+        with _checks.located(f"line {rows[0][0]}"):
+            _require_index([row[0] for row in sample])
     size = len(header or sample[0])
     # Rows that end in nothing but single bits need no parsing, which matters for large files.
     lead, mark = size - cells.width, re.escape(delimiter)
@@ -70,7 +94,14 @@ def read_text(
                     words.append("".join(cells.bit(row[column]) for column in layout.bits))
                 if layout.counts is not None:
                     counts.append(cells.count(row[layout.counts]))
+    columns.warn_if_tally(words, layout.ignored)
     return words, None if layout.counts is None else counts
+
+
+def _holds_a_shot(line: str, cells: Cells) -> bool:
+    return line.strip().isdigit() or len(re.findall("[01]", line)) >= max(
+        cells.width - 1, 0.45 * len(line)
+    )
 
 
 def _is_data(line: str, width: int) -> bool:
@@ -134,12 +165,22 @@ def _header(above: Sequence[Line], delimiter: str | None, size: int, width: int)
     return [] if is_title or is_sentence else names
 
 
+def _is_index(column: Sequence[str]) -> bool:
+    return any(list(column) == [str(k + first) for k in range(len(column))] for first in (0, 1))
+
+
+def _require_index(column: Sequence[str]) -> None:
+    if not _is_index(column):
+        raise ValueError(
+            "The first column is not a running index, so it may hold the shots and the second "
+            "their counts. Name the columns 'outcome' and 'count', or remove one."
+        )
+
+
 def _unnamed(sample: Sequence[list[str]], cells: Cells) -> columns.Layout:
     """The layout of a table with no header, where only one reading is possible."""
     size, firsts = len(sample[0]), [row[0] for row in sample]
-    is_indexed = len(sample) > 2 and firsts in (
-        [str(k + first) for k in range(len(sample))] for first in (0, 1)
-    )
+    is_indexed = len(sample) > 2 and _is_index(firsts)
     columns_left = list(range(is_indexed or not any(firsts), size))
     if len(columns_left) == 1 or (len(columns_left) == cells.width and not cells.integers):
         return columns.Layout(columns_left, None)

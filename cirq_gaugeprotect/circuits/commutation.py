@@ -10,6 +10,7 @@ import collections
 import functools
 import itertools
 import math
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ def small_gates(ops: Sequence[cirq.Operation]) -> Iterator[cirq.Operation]:
     """The unitary part of a circuit, with wide gates decomposed and symbols at generic values."""
     for op in ops:
         names = sorted(cirq.parameter_names(op))
-        op = cirq.resolve_parameters(op, {n: 0.3 + sum(map(ord, n)) * 0.618 % 1 for n in names})
+        op = cirq.resolve_parameters(op, {n: 0.3 + zlib.crc32(n.encode()) / 2**32 for n in names})
         if op.qubits and cirq.has_unitary(op):
             yield from cirq.decompose(
                 op, keep=lambda o: len(o.qubits) <= _WIDEST_GATE, on_stuck_raise=None

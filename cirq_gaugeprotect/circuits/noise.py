@@ -19,7 +19,16 @@ from cirq_gaugeprotect.theory.quench import checked_error, checked_model
 from cirq_gaugeprotect.theory.terms import Layer
 
 
-class CoherentErrorNoise(Value, cirq.NoiseModel):
+class StepNoise(Value, cirq.NoiseModel):
+    """A noise model that must see whole steps, in their order."""
+
+    def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:
+        # `cirq.DensityMatrixSimulator` cuts a circuit, even through a moment, where symbols or
+        # measurements begin, and adds noise to each part. It spares models that depend on a key.
+        return frozenset([cirq.MeasurementKey("whole circuit")])
+
+
+class CoherentErrorNoise(StepNoise):
     """Adds λH₁ to every step that our builder made, as if the quench had held that error.
 
     It finds the steps, of either order, by the tags on their z layers. A compiled circuit has
@@ -84,6 +93,8 @@ class CoherentErrorNoise(Value, cirq.NoiseModel):
                 yield moments[start:index], injected
                 start, found = index, True
             if has_tag(moment, RETURN_TAG):
+                if not found:
+                    raise ValueError("This circuit begins inside a step. Add noise to whole steps.")
                 yield moments[start : index + 1], injected[::-1]
                 start = index + 1
         yield moments[start:], []

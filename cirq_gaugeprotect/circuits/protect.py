@@ -100,8 +100,8 @@ def _transform(
     _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
     if foreign := {qubit for g in generators for qubit in g.qubits} - circuit.all_qubits():
         raise ValueError(f"The generators act on {sorted(foreign)}, but the circuit does not.")
-    moments, ends = _step_ends(circuit, after)
     ignored = context.tags_to_ignore if context else ()
+    moments, ends = _step_ends(circuit, after, ignored)
     if check:
         _check_steps(moments, ends, start, generators, {*ignored, cirq.VirtualTag()})
 
@@ -127,7 +127,7 @@ def _transform(
 
 
 def _step_ends(
-    circuit: cirq.AbstractCircuit, after: StepEnds
+    circuit: cirq.AbstractCircuit, after: StepEnds, ignored: Sequence[Hashable]
 ) -> tuple[list[cirq.Moment], list[int]]:
     moments = list(circuit)
     if isinstance(after, numbers.Integral) or (
@@ -142,17 +142,19 @@ def _step_ends(
                 f"after must list moments from 0 to {len(moments) - 1}, got {indices}."
             )
         return moments, sorted({index % len(moments) for index in indices})
-    for candidate in (moments, unrolled(moments)):
-        ends = [
-            i
-            for i, m in enumerate(candidate)
-            if after in m.tags or any(after in op.tags for op in m)
-        ]
-        if ends:
-            return candidate, ends
+
+    def is_end(moment: cirq.Moment) -> bool:
+        return after in moment.tags or any(after in op.tags for op in moment)
+
+    # A subcircuit that has the tag itself is one step. Others are opened if they hold it.
+    opened = unrolled(moments, [after, *ignored])
+    if sum(map(is_end, opened)) > sum(map(is_end, moments)):
+        moments = opened
+    if ends := [index for index, moment in enumerate(moments) if is_end(moment)]:
+        return moments, ends
     raise ValueError(
         f"No moment or operation has the tag {after!r}. Pass as `after` the tag or the moment "
-        "indices at which your steps end."
+        "indices at which your steps end. Our second-order steps have 'midpoint'."
     )
 
 
@@ -163,17 +165,16 @@ def _check_steps(
     generators: Sequence[cirq.PauliSum],
     ignored: set[Hashable],
 ) -> None:
-    if start is None and len(ends) > 1:
-        start = max(2 * ends[0] - ends[1] + 1, 0)
-    elif start is None:
-        start = int(ends[0] > 0 and all(op.gate in (cirq.X, cirq.I) for op in moments[0]))
+    if start is None:
+        flips = int(ends[0] > 0 and all(op.gate in (cirq.X, cirq.I) for op in moments[0]))
+        start = max(2 * ends[0] - ends[1] + 1, flips) if len(ends) > 1 else flips
     seen: list[Sequence[cirq.Moment]] = []
     for first, last in itertools.pairwise([_checks.integer("start", start, 0) - 1, *ends]):
         if (step := moments[first + 1 : last + 1]) in seen:
             continue
         seen.append(step)
         own = [cirq.Moment(op for op in m if ignored.isdisjoint(op.tags)) for m in step]
-        ops = [op for m in unrolled(own) for op in m if ignored.isdisjoint(op.tags)]
+        ops = [op for m in unrolled(own, ignored) for op in m if ignored.isdisjoint(op.tags)]
         find = functools.partial(commutation.find_breach, list(commutation.small_gates(ops)))
         for number, breach in enumerate(map(find, generators)):
             if breach is not None:
@@ -182,7 +183,9 @@ def _check_steps(
                     verdict = f"spreads generator {number} too far to tell whether they commute"
                 warnings.warn(
                     f"The step in moments {first + 1} to {last} {verdict}, from {breach.op} on. "
-                    "Protection will suppress that part of the step.",
+                    "Protection will suppress that part of the step."
+                    + " If it is a state preparation, say with `start` where it ends."
+                    * (last == ends[0]),
                     SymmetryWarning,
                     stacklevel=4,
                 )

@@ -13,10 +13,10 @@ import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.circuits.gates import HopGate
 from cirq_gaugeprotect.circuits.noise import (
     CoherentErrorNoise,
+    StepNoise,
     is_z_layer,
     warn_if_steps_are_hidden,
 )
@@ -90,7 +90,7 @@ class FluctuatingErrorNoise(CoherentErrorNoise):
             parts = memory * parts + np.sqrt(1 - memory**2) * rng.normal(size=shape)
 
 
-class _Miscalibration(Value, cirq.NoiseModel):
+class _Miscalibration(StepNoise):
     """Multiplies angles by 1 + fraction + spread·x, with a fixed Gaussian x for each qubit."""
 
     model: GaugeModel

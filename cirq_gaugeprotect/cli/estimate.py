@@ -59,6 +59,8 @@ def _from_run(args: argparse.Namespace) -> None:
     for name in ("sites", "experiment", "bit_order", "integers", "key", "readout", "calibration"):
         if getattr(args, name):
             raise ValueError(f"A run directory needs no --{name.replace('_', '-')}. Leave it out.")
+    if args.bare and args.step is None:
+        raise ValueError("--bare goes with --step. The whole table has the bare rows anyway.")
     result = gp.load_run(
         args.file if args.file.is_dir() else args.file.parent,
         readout_correction=False if args.raw else None,

@@ -18,7 +18,8 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "sweep",
         help="simulate an experiment file over a grid of parameters",
         description="Prints CSV with a row per point. VALUES is a list such as 0.1,0.2,0.4 or "
-        "START:STOP:COUNT. Every point runs to the final time of the file.",
+        "START:STOP:COUNT. Every point takes the whole number of steps, at least one, that ends "
+        "nearest to the file's final time.",
     )
     parser._negative_number_matcher = re.compile(r"-[\d.]")  # Lets "-1:1:5" through as a value.
     add = parser.add_argument
@@ -62,9 +63,11 @@ def _values(name: str, text: str) -> list[float]:
         if ":" not in text:
             return [float(word) for word in text.split(",")]
         first, last, count = text.split(":")
+        if int(count) < 1:
+            raise ValueError
         step = (float(last) - float(first)) / max(int(count) - 1, 1)
         return [float(f"{float(first) + k * step:.14g}") for k in range(int(count))]
     except ValueError:
         raise ValueError(
-            f"Cannot read --{name} {text}. Write 0.1,0.2 or START:STOP:COUNT."
+            f"Cannot read --{name} {text}. Write 0.1,0.2 or START:STOP:COUNT, with a COUNT from 1."
         ) from None

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cirq_gaugeprotect import _files
+from cirq_gaugeprotect.analysis.run_directory import MANIFEST
 from cirq_gaugeprotect.experiments import plots
 from cirq_gaugeprotect.experiments.experiment_file import Experiment
 from cirq_gaugeprotect.experiments.layout_plot import plot_layout
@@ -61,8 +62,9 @@ class Report:
                 f"{last.two_qubit_gates.iloc[-1]} two-qubit gates, depth {last.depth.iloc[-1]}"
             )
             lines += [
-                f"    {plots.NAMES[row.protected] + ':':10} ε = {_number(row.violation)} ± "
-                f"{row.stderr:.2g} (raw {_number(row.raw_violation)}; {row.shots} shots)"
+                f"    {plots.NAMES[row.protected] + ':':10} ε = {_number(row.violation)} "
+                f"(95 % interval {_number(row.low)} to {_number(row.high)}; "
+                f"raw {_number(row.raw_violation)}; {row.shots} shots)"
                 for row in last.itertuples()
             ]
         return "\n".join(lines)
@@ -97,6 +99,11 @@ class MainJob:
                 raise MemoryError(f'{error} In [evolution], method = "none" skips it.') from None
         if self.request:
             self.request.check()
+        elif (self.directory / MANIFEST).exists():
+            raise ValueError(
+                f"{self.directory} holds a sampled experiment, and this one has no [device]. "
+                "Use another directory."
+            )
 
     def run(self, progress: bool) -> Report:
         """Writes `table.csv` and the plots, and a run directory if there is a device."""

@@ -58,14 +58,17 @@ def stored_placement(run: Run, quench: Quench, device: Device) -> QubitMap | Non
     return qubit_map
 
 
-def record_invocation(run: Run, qubit_map: QubitMap, analysis: dict[str, Any]) -> None:
-    """Notes the placement, the options of the analysis, the time and the software's versions."""
+def record_invocation(
+    run: Run, qubit_map: QubitMap, analysis: dict[str, Any], selector: dict[str, str]
+) -> None:
+    """Notes the placement, the analysis, the time, Engine's configuration and all versions."""
     packages = ("cirq-core", "cirq-google", "qsimcirq", "numpy")
     run.header["placement"] = [[qubit.row, qubit.col] for qubit in qubit_map.values()]
     run.header["analysis"] = analysis
     run.header["runs"].append(
         {
             "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            **selector,
             "python": platform.python_version(),
             "cirq-gaugeprotect": __version__,
             **{name: importlib.metadata.version(name) for name in packages},

@@ -14,7 +14,7 @@ import cirq_google
 import pandas as pd
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect.analysis.run_directory import Job, Run, Task
+from cirq_gaugeprotect.analysis.run_directory import CALIBRATION, Job, Run, Task
 from cirq_gaugeprotect.experiments import manifest
 from cirq_gaugeprotect.experiments.circuits import compile_tasks
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
@@ -27,8 +27,6 @@ from cirq_gaugeprotect.hardware.placement import QubitMap, place
 from cirq_gaugeprotect.hardware.resources import Resources
 from cirq_gaugeprotect.hardware.virtual import VirtualSampler
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
-
-_LEAST_CALIBRATION_SHOTS = 1000
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -98,8 +96,6 @@ class Request:
             for kind in kinds
             for k in range(instances)
         }
-        for kind in ("zeros", "ones"):
-            self._wanted[Task(kind)] = max(repetitions, _LEAST_CALIBRATION_SHOTS)
         self.device, self._backend = _choose_backend(load_device(device), sampler, directory)
         if mitigation.phase_compensation and self.device._rates is None:
             raise ValueError(
@@ -144,9 +140,16 @@ class Request:
         with submission.sole_writer(self._directory):
             run, jobs = self._prepare()  # Again, now that nobody else can change the directory.
             if jobs:
-                manifest.record_invocation(run, self._qubit_map, self._mitigation._analysis())
+                manifest.record_invocation(
+                    run, self._qubit_map, self._mitigation._analysis(), self._selector
+                )
             submission.run_jobs(run, jobs, self._circuits, self._backend, progress)
             return ExperimentResult(run, self._mitigation._analysis(), set(self._wanted))
+
+    @property
+    def _selector(self) -> dict[str, str]:
+        """Which of a real processor's configurations the jobs ask for."""
+        return {} if self.device._connection is None else self.device._connection.selector
 
     def _prepare(self) -> tuple[Run, list[Job]]:
         quench, device = self._quench, self.device
@@ -156,6 +159,7 @@ class Request:
             "device": device.name,
             "gate_set": device.gate_set,
             "backend": self._backend.name,
+            "device_config": self._selector.get("device_config_name", ""),
             "mitigation": self._mitigation._circuits(),
         }
         run = manifest.open_run(self._directory, quench, settings)
@@ -167,7 +171,13 @@ class Request:
         )
         if qubit_map != self._qubit_map:
             self._circuits = compile_tasks(
-                self._wanted, quench, self._dt, self._order, device, qubit_map, self._mitigation
+                [*self._wanted, *CALIBRATION],
+                quench,
+                self._dt,
+                self._order,
+                device,
+                qubit_map,
+                self._mitigation,
             )
             self._qubit_map = qubit_map
         return run, submission.plan_jobs(run, self._wanted, self._circuits, self._seed)
@@ -178,6 +188,12 @@ def _choose_backend(
 ) -> tuple[Device, Backend]:
     if sampler is not None:
         _checks.instance("sampler", sampler, cirq.Sampler, "a cirq.Sampler")
+        if device._rates is not None and not device._rates.two_qubit:
+            warnings.warn(
+                f"{device.name} has no calibration for {device.gate_set} gates. If the sampler "
+                "simulates Google's noise model, it spares them and the result looks too good.",
+                stacklevel=4,
+            )
         if not isinstance(getattr(sampler, "processor", None), cirq_google.EngineProcessor):
             return device, SamplerBackend(sampler)
         if directory is None:

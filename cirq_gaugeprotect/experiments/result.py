@@ -20,7 +20,7 @@ from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.analysis.intervals import Estimate
 from cirq_gaugeprotect.analysis.observables import Estimator
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
-from cirq_gaugeprotect.analysis.run_directory import Run, Task
+from cirq_gaugeprotect.analysis.run_directory import CALIBRATION, Job, Run, Task
 from cirq_gaugeprotect.analysis.shots import Shots, as_shots
 from cirq_gaugeprotect.analysis.summary import (
     ShotSummary,
@@ -30,9 +30,11 @@ from cirq_gaugeprotect.analysis.summary import (
     without_nan,
 )
 from cirq_gaugeprotect.analysis.violation import violation_of
+from cirq_gaugeprotect.experiments.calibrations import Calibrations
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 
 _CONFIDENCE = 0.95
+_Key = tuple[str, int]  # A circuit: its kind and its number of steps.
 
 
 class ExperimentResult:
@@ -58,11 +60,12 @@ class ExperimentResult:
         layout = (cirq.GridQubit(*position) for position in run.header["placement"])
         self.qubit_map = dict(zip(self.quench.model.qubits, layout, strict=True))
         self.directory = run.directory
-        self._jobs = {(job.task.kind, job.task.step): job for job in run.jobs}
-        self._instances: dict[tuple[str, int], list[np.ndarray]] = collections.defaultdict(list)
-        for task, bits in run.shots_by_task().items():
-            if tasks is None or task in tasks:
-                self._instances[task.kind, task.step].append(bits)
+        finished = [(job, run.read_shots(job)) for job in run.jobs if job.state == "done"]
+        self._calibrations = Calibrations(finished)
+        self._finished: dict[_Key, list[tuple[Job, np.ndarray]]] = {}
+        for job, bits in finished:
+            if job.task not in CALIBRATION and (tasks is None or job.task in tasks):
+                self._finished.setdefault((job.task.kind, job.task.step), []).append((job, bits))
 
     def shots(self, step: int, *, bare: bool = False) -> np.ndarray:
         """Returns the raw bits after `step` steps, with a row per shot, in the model's order.
@@ -71,21 +74,17 @@ class ExperimentResult:
             step: One of the steps that were run.
             bare: Take the comparison without protection.
         """
-        kind = "bare" if bare else "main"
-        if (kind, step) not in self._instances:
-            steps = sorted(n for other, n in self._instances if other == kind)
-            raise ValueError(f"There are no {kind} shots at step {step!r}, only at {steps}.")
-        return np.concatenate(self._instances[kind, step])
+        return np.concatenate([bits for _, bits in self._jobs(step, bare)])
 
-    @functools.cached_property
-    def readout(self) -> ReadoutCalibration | None:
-        """The readout errors that the run measured, or None if they cannot be undone."""
+    def readout(self, step: int, *, bare: bool = False) -> ReadoutCalibration | None:
+        """Returns the readout errors measured along with those shots, if they can be undone."""
+        batches: collections.Counter[int] = collections.Counter()
+        for job, bits in self._jobs(step, bare):
+            batches[job.batch] += len(bits)
         try:
-            (zeros,), (ones,) = (dict(self._instances)[kind, 0] for kind in ("zeros", "ones"))
-            return ReadoutCalibration.from_shots(self.quench.model, zeros, ones)
-        except (KeyError, ValueError) as error:
-            reason = "Its calibration has not run yet." if isinstance(error, KeyError) else error
-            warnings.warn(f"This run's readout is not corrected. {reason}", stacklevel=2)
+            return self._calibrations.mixed(batches)
+        except ValueError as error:
+            warnings.warn(f"The readout of some shots is not corrected. {error}", stacklevel=2)
             return None
 
     @functools.cached_property
@@ -95,21 +94,19 @@ class ExperimentResult:
         sites = model._observables()["matter_density"]
         density = [term.scaled(1 / len(sites)) for term in sites]
         for key, row, samples in self._circuits():
-            row["shots"] = samples[0].total
-            for prefix, readout in (("", self._correction), ("raw_", None)):
+            row["shots"], correction = samples[0].total, self._correction(key)
+            for prefix, readout in (("", correction), ("raw_", None)):
                 estimate = _pooled(
                     [violation_of(model, shots, readout, _CONFIDENCE) for shots in samples]
                 )
                 row |= _named(estimate, f"{prefix}violation", prefix)
-            for prefix, estimators in self._estimators(samples).items():
+            for prefix, estimators in self._estimators(samples, correction).items():
                 estimate = _pooled([each.estimate(density) for each in estimators])
                 row |= _named(estimate, f"{prefix}matter_density", f"{prefix}density_")
                 row.setdefault("kept", estimate.kept)
             row["physical_share"] = float(estimators[0].selector.physical.mean())
-            row |= {
-                "two_qubit_gates": self._jobs[key].two_qubit_gates,
-                "depth": self._jobs[key].depth,
-            }
+            job, _ = self._finished[key][0]
+            row |= {"two_qubit_gates": job.two_qubit_gates, "depth": job.depth}
             rows.append(row)
         return pd.DataFrame(rows)
 
@@ -117,8 +114,8 @@ class ExperimentResult:
     def sites(self) -> pd.DataFrame:
         """A row per circuit, observable and site: matter density and electric field."""
         rows = []
-        for _, circuit, samples in self._circuits():
-            variants = self._estimators(samples)
+        for key, circuit, samples in self._circuits():
+            variants = self._estimators(samples, self._correction(key))
             for name, group in self.quench.model._observables().items():
                 for site, term in enumerate(group, start=1):
                     row = {**circuit, "observable": name, "site": site}
@@ -134,7 +131,7 @@ class ExperimentResult:
         return analyze_shots(
             self.quench.model,
             self.shots(step, bare=bare),
-            readout=self._correction,
+            readout=self._correction(("bare" if bare else "main", step)),
             postselection=self._mode,
             radius=self.mitigation.radius,
         )
@@ -153,39 +150,55 @@ class ExperimentResult:
     @property
     def method(self) -> str:
         """The corrections in the columns that are not raw, in words."""
-        return describe_method(self._correction is not None, self._mode, self.mitigation.radius)
+        corrected = all(self._correction(key) is not None for key in self._finished)
+        return describe_method(corrected, self._mode, self.mitigation.radius)
 
-    @property
-    def _correction(self) -> ReadoutCalibration | None:
-        return self.readout if self.mitigation.readout_correction else None
+    def _jobs(self, step: int, bare: bool) -> list[tuple[Job, np.ndarray]]:
+        kind = "bare" if bare else "main"
+        if (kind, step) not in self._finished:
+            steps = sorted(n for other, n in self._finished if other == kind)
+            raise ValueError(f"There are no {kind} shots at step {step!r}, only at {steps}.")
+        return self._finished[kind, step]
+
+    def _correction(self, key: _Key) -> ReadoutCalibration | None:
+        return (
+            self.readout(key[1], bare=key[0] == "bare")
+            if self.mitigation.readout_correction
+            else None
+        )
 
     @property
     def _mode(self) -> str:
         return self.mitigation._mode(len(self.qubit_map))
 
-    def _circuits(self) -> Iterator[tuple[tuple[str, int], dict[str, Any], list[Shots]]]:
+    def _circuits(self) -> Iterator[tuple[_Key, dict[str, Any], list[Shots]]]:
         """Each circuit, with all of its shots and then, if it was twirled, each instance's."""
-        keys = [key for key in self._instances if key[0] in ("main", "bare")]
-        for kind, step in sorted(keys, key=lambda key: (key[0] == "bare", key[1])):
-            parts = self._instances[kind, step]
+        if not self._finished:
+            raise ValueError("This run has no shots yet. Run the experiment again to finish it.")
+        for kind, step in sorted(self._finished, key=lambda key: (key[0] == "bare", key[1])):
+            instances = collections.defaultdict(list)
+            for job, bits in self._finished[kind, step]:
+                instances[job.task.instance].append(bits)
+            parts = [np.concatenate(arrays) for arrays in instances.values()]
             arrays = [np.concatenate(parts), *parts] if len(parts) > 1 else parts
             protected = kind == "main" and self.quench.protection is not None
             row = {"step": step, "time": step * self.dt, "protected": protected}
             yield (kind, step), row, [as_shots(bits, self.quench.model.qubits) for bits in arrays]
 
-    def _estimators(self, samples: list[Shots]) -> dict[str, list[Estimator]]:
+    def _estimators(
+        self, samples: list[Shots], readout: ReadoutCalibration | None
+    ) -> dict[str, list[Estimator]]:
         model, radius = self.quench.model, self.mitigation.radius
         return {
-            "": [
-                Estimator(model, shots, self._correction, self._mode, radius) for shots in samples
-            ],
+            "": [Estimator(model, shots, readout, self._mode, radius) for shots in samples],
             "raw_": [Estimator(model, shots, None) for shots in samples],
         }
 
     def _brief(self) -> pd.DataFrame:
-        names = ["step", "time", "protected", "shots", "violation", "stderr", "raw_violation"]
-        names += ["matter_density", "density_stderr", "raw_matter_density", "kept"]
-        return self.table.reindex(columns=names)
+        names = ["step", "protected", "shots", "violation", "low", "high", "raw_violation"]
+        return self.table[
+            [*names, "matter_density", "density_stderr", "raw_matter_density", "kept"]
+        ]
 
     def __repr__(self) -> str:
         table = self._brief().to_string(index=False, float_format="{:.4g}".format)

@@ -39,8 +39,17 @@ def sample_violation(
     """
     symmetry = generators if isinstance(generators, Constraints) else Symmetry(generators)
     checked_readout(readout, len(symmetry.qubits))
-    if MEASUREMENT_KEY in cirq.measurement_key_names(circuit):
-        raise ValueError("The circuit is measured already. Sample it and call estimate_violation.")
+    involved = {qubit for generator in symmetry.gauss_operators() for qubit in generator.qubits}
+    if foreign := involved - circuit.all_qubits():
+        raise ValueError(
+            f"The generators act on {sorted(foreign)}, but the circuit does not. Build both on the "
+            "same qubits, and give an idle one a cirq.I."
+        )
+    last = (circuit[circuit.prev_moment_operating_on([q]) or 0][q] for q in involved)
+    if MEASUREMENT_KEY in cirq.measurement_key_names(circuit) or any(
+        map(cirq.is_measurement, last)
+    ):
+        raise ValueError("The circuit ends in a measurement. Remove it: the right one is added.")
     result = (sampler or cirq.Simulator()).run(
         circuit.unfreeze() + symmetry.measurement(),
         repetitions=_checks.integer("repetitions", repetitions, minimum=1),

@@ -42,7 +42,8 @@ class CompiledCircuit:
     @functools.cached_property
     def resources(self) -> Resources:
         """Gates, depth, duration, and the predicted fidelity and post-selection yield."""
-        return count_resources(self.circuit, self.device._rates)
+        rates = self.device._rates
+        return count_resources(self.circuit, rates if rates and rates.two_qubit else None)
 
     def __repr__(self) -> str:
         return f"<Circuit for {self.device.name} ({self.device.gate_set}): {self.resources}>"

@@ -133,6 +133,21 @@ def _decompose(op: cirq.Operation) -> list[cirq.Operation]:
     if isinstance(gate, cirq.CZPowGate):
         half = gate.exponent / 2
         return [cirq.ZZ(*qubits) ** -half, *(cirq.Z(qubit) ** half for qubit in qubits)]
+    if (
+        isinstance(gate, cirq.ControlledGate)
+        and isinstance(sub := gate.sub_gate, cirq.XPowGate | cirq.YPowGate | cirq.ZPowGate)
+        and sub.global_shift
+        and list(gate.control_values.expand()) == [(1,)]
+    ):
+        pauli = (
+            cirq.X
+            if isinstance(sub, cirq.XPowGate)
+            else cirq.Y
+            if isinstance(sub, cirq.YPowGate)
+            else cirq.Z
+        )
+        phase = cirq.Z(qubits[0]) ** (sub.exponent * sub.global_shift)
+        return [(pauli**sub.exponent).controlled().on(*qubits), phase]
     if isinstance(gate, cirq.IdentityGate):
         return list(cirq.I.on_each(qubits))
     pieces = cirq.decompose_once(op, default=None)
@@ -141,6 +156,8 @@ def _decompose(op: cirq.Operation) -> list[cirq.Operation]:
     if pieces is None or not set(qubits).issuperset(q for piece in pieces for q in piece.qubits):
         if cirq.has_unitary(op) or cirq.is_parameterized(op):
             reason = "it has no decomposition on its own qubits. Write it in smaller gates"
+        elif cirq.is_measurement(op):
+            reason = "it is part of a composite gate. Write the basis change and cirq.measure"
         else:
             reason = "it is not a unitary gate, a measurement, a reset or a wait. Remove it"
         raise ValueError(f"Cannot compile {gate or op}: {reason}.")

@@ -13,7 +13,7 @@ from cirq_gaugeprotect.hardware.calibration import ErrorRates
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Resources:
-    """A circuit's size. The predictions are approximations, and None without a calibration.
+    """A circuit's size. The predictions are approximations, and None for an uncalibrated gate.
 
     They take every error as independent and depolarising. So they know nothing of coherent
     errors that add up, cancel or are suppressed by protection, nor of an injected λH₁.

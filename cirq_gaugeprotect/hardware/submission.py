@@ -17,11 +17,12 @@ from cirq_google.engine import engine_validator
 
 from cirq_gaugeprotect import _machine
 from cirq_gaugeprotect._progress import progress_bar
-from cirq_gaugeprotect.analysis.run_directory import Job, Run, Task, encode_shots
+from cirq_gaugeprotect.analysis.run_directory import CALIBRATION, Job, Run, Task, encode_shots
 from cirq_gaugeprotect.hardware.backends import Backend, Failure
 from cirq_gaugeprotect.hardware.compiler import CompiledCircuit
 from cirq_gaugeprotect.hardware.engine_connection import SubmissionError
 
+_LEAST_CALIBRATION = 1000
 _MAX_RESULT_BITS = 24_000_000  # A job's result stays under the 4 MB of a default gRPC message.
 
 
@@ -52,29 +53,43 @@ def plan_jobs(
 ) -> list[Job]:
     """Adds the jobs that `wanted` still needs, in random order, and returns all that are due.
 
-    Nothing is written or sent.
+    `circuits` holds those of the calibration too. Nothing is written or sent.
     """
-    have: collections.Counter[Task] = collections.Counter()
+    # A replacement finishes an earlier call's work, and so belongs to that call's batch.
+    pieces = []
     for job in run.jobs:
-        if job.state != "failed":
-            have[job.task] += len(run.read_shots(job)) if run.has_shots(job) else job.repetitions
+        if job.state == "failed" and job.task in circuits:
+            job.state = "replaced"
+            pieces.append((job.task, job.batch, job.repetitions))
+    missing = collections.Counter(wanted)
+    for job in run.jobs:
+        if job.state in ("planned", "done"):
+            missing[job.task] -= len(run.read_shots(job)) if run.has_shots(job) else job.repetitions
+    for task, _, shots in pieces:
+        missing[task] -= shots
+    if missing := +missing:
+        # Readout errors drift, so new shots come with a new calibration.
+        per_circuit = collections.Counter[tuple[str, int]]()
+        for task, shots in missing.items():
+            per_circuit[task.kind, task.step] += shots
+        missing.update(dict.fromkeys(CALIBRATION, max(*per_circuit.values(), _LEAST_CALIBRATION)))
+    batch = 1 + max((job.batch for job in run.jobs), default=0)
     most = min(
         engine_validator.MAX_TOTAL_REPETITIONS, _MAX_RESULT_BITS // len(run.header["qubits"])
     )
-    pieces = []
-    for task, shots in wanted.items():
-        if (missing := shots - have[task]) > 0:
-            count = -(-missing // most)
-            pieces += [(task, (missing + k) // count) for k in range(count)]
+    for task, shots in missing.items():
+        count = -(-shots // most)
+        pieces += [(task, batch, (shots + k) // count) for k in range(count)]
     # A drifting device must not look like a trend in depth.
     for index in np.random.default_rng([seed, len(run.jobs)]).permutation(len(pieces)):
-        task, shots = pieces[index]
+        task, batch, shots = pieces[index]
         # The ids are random, so that a copy of a directory never takes the original's new shots.
         name, resources = f"gaugeprotect-{uuid.uuid4().hex}", circuits[task].resources
         run.jobs.append(
             Job(
                 number=len(run.jobs) + 1,
                 task=task,
+                batch=batch,
                 repetitions=shots,
                 program_id=name,
                 job_id=f"{name}-job",
@@ -83,7 +98,7 @@ def plan_jobs(
                 depth=resources.depth,
             )
         )
-    return [job for job in run.pending() if job.task in wanted]
+    return [job for job in run.pending() if job.task in circuits]
 
 
 def run_jobs(

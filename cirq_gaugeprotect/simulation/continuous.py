@@ -26,7 +26,7 @@ _MOST_WORK = 1e14  # Products with H times basis states: weeks of computing.
 
 
 class PrecisionWarning(UserWarning):
-    """Energy times time is so large that double precision has lost the phases."""
+    """V·t, or V itself, is so large that double precision no longer gives the result."""
 
 
 def evolve(
@@ -50,7 +50,7 @@ def evolve(
         max_violation: As in `simulate`, like `return_state` and `progress`.
 
     Warns:
-        PrecisionWarning: If V·t is too large for double precision.
+        PrecisionWarning: If V·t or V is too large for double precision.
         TruncationWarning: If the error of the truncation may exceed 5 %.
     """
     _checks.no_symbols("evolve", checked_quench(quench))
@@ -67,14 +67,14 @@ def evolve(
     _machine.require_memory(
         chebyshev.memory_needed(space) + return_state * 16 * 2**width,
         f"Evolving {width} qubits on {space.size:.3g} basis states",
-        "Use fewer sites, leave out return_state, or truncate with max_violation=2.",
+        f"Use fewer sites, {'leave out return_state, ' * return_state}or set max_violation.",
     )
     table, mean, state, extras = _solve(
         quench, hamiltonian, space, bound, ascending, method, given[-1], progress
     )
     error = None
     if bound is not None:
-        error = truncation.estimate_error(quench, ascending, mean, table[:, -1])[order]
+        error = truncation.estimate_error(quench, bound, None, ascending, mean, table[:, -1])[order]
     run = Trajectory(
         times=given,
         mean_violation=mean[order],
@@ -164,6 +164,14 @@ def _dense(
     chunks = np.array_split(times, -(-len(times) // 1000))
     table = np.concatenate([(values @ np.abs(spectrum.states(chunk)) ** 2).T for chunk in chunks])
     mean = np.concatenate([spectrum.running_mean(violation, chunk) for chunk in chunks])
+    # Rounding mixes sectors of equal energy, which gives ε a floor.
+    if times[-1] * spectrum.norm > 1 and 0 < mean[-1] < 2000 * (EPSILON * spectrum.norm) ** 2:
+        warnings.warn(
+            f"A mean ε of {mean[-1]:.2g} is near what rounding leaves at energies up to "
+            f"{spectrum.norm:.2g}. Use a smaller V, and scale the result as 1/V².",
+            PrecisionWarning,
+            stacklevel=4,
+        )
     extras = {"method": "dense", "basis_size": block.size}
     if np.isinf(edge):  # A truncation says nothing about infinite times.
         extras["infinite_time_violation"] = spectrum.long_time_mean(violation)

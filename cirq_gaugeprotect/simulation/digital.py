@@ -113,7 +113,7 @@ def simulate_quietly(
         final = state if space is None else sector_state.dense_vector(state, space)
     times, mean, error = dt * np.arange(steps + 1), _running_mean(fields["violation"]), None
     if bound is not None:
-        error = truncation.estimate_error(quench, times, mean, outermost)
+        error = truncation.estimate_error(quench, bound, dt, times, mean, outermost)
     return Trajectory(
         times=times,
         mean_violation=mean,

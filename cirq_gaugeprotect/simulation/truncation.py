@@ -11,6 +11,7 @@ from cirq_gaugeprotect.simulation.trajectory import Trajectory
 from cirq_gaugeprotect.theory.errors import ExtremeError
 from cirq_gaugeprotect.theory.quench import Quench
 from cirq_gaugeprotect.theory.transitions import Transition, transitions
+from cirq_gaugeprotect.theory.zeno import distance_to_turn, resonance_width
 
 TOLERATED = 0.05
 
@@ -43,20 +44,43 @@ def edge(quench: Quench, bound: int | None) -> float:
 
 
 def estimate_error(
-    quench: Quench, times: np.ndarray, mean: np.ndarray, outermost: np.ndarray
+    quench: Quench,
+    bound: int,
+    dt: float | None,
+    times: np.ndarray,
+    mean: np.ndarray,
+    outermost: np.ndarray,
 ) -> np.ndarray:
     """How far the running mean of ε may be off. It is a heuristic, meant to err on the high side.
 
     Three things are missing from a truncated run: further errors on the states at its edge, whose
     weight is `outermost`; two errors that overlap, of relative size ε; and slow leaks by pairs of
-    errors that are resonant together, at a rate of order λ²/J. The factors come from comparisons
+    errors that are resonant together, at a rate of order λ²/J, or far faster where the second
+    error alone is resonant. `dt` is None in continuous time. The factors come from comparisons
     with exact runs, and `benchmarks/truncation.py` tests them on others.
     """
     assert quench.error is not None
     size = abs(quench.error.strength) * max((t.amplitude for t in _found(quench)), default=0)
     hop = max(abs(term.coefficient) for layer in quench.model._layers() for term in layer)
-    leak = 0.1 * size**2 / max(hop, size, 1e-300) * np.abs(times)
+    leak = (
+        (5 if _edge_is_resonant(quench, bound, dt) else 0.1)
+        * size**2
+        / max(hop, size, 1e-300)
+        * np.abs(times)
+    )
     return mean * (2 * np.maximum.accumulate(outermost) + 2 * mean + leak)
+
+
+def _edge_is_resonant(quench: Quench, bound: int, dt: float | None) -> bool:
+    """Whether a second error can leave the basis at no cost, as under a quadratic penalty."""
+    jumps = np.array(list({each.deviation for each in _found(quench)}))
+    if quench.protection is None or not len(jumps):
+        return False
+    first, second = np.nonzero(np.abs(jumps) @ np.abs(jumps).T)  # Pairs that share a site.
+    both, energy = jumps[first] + jumps[second], quench.protection._energies
+    costs = (energy(both) - energy(jumps[first]))[(both**2).sum(axis=1) > bound]
+    step = dt or 1e-9  # Continuous time is the limit of short steps.
+    return bool(np.any(distance_to_turn(step * costs) < resonance_width(quench.model, step)))
 
 
 def warn_if_large(run: Trajectory) -> None:

@@ -77,11 +77,13 @@ class Quench(Value):
         errors = [] if self.error is None else self.error._layers(self.model)
         return [layer for layer in (*self.model._layers(), *errors) if layer]
 
-    def _diagonal_part(self) -> tuple[dict[cirq.Qid, cirq.TParamVal], list[terms.Term]]:
+    def _diagonal_part(
+        self, protected: bool = True
+    ) -> tuple[dict[cirq.Qid, cirq.TParamVal], list[terms.Term]]:
         """The field h of Σ h Z on each qubit, less a constant, and the many-body terms."""
         fields: dict[cirq.Qid, cirq.TParamVal] = dict.fromkeys(self.model.qubits, 0.0)
         many_body = []
-        protection = [] if self.protection is None else self.protection._terms(self.model)
+        protection = self.protection._terms(self.model) if protected and self.protection else []
         for term in (*self.model._z_fields(), *protection):
             if any(word.count("Z") > 1 for word, _ in term.strings):
                 many_body.append(term)

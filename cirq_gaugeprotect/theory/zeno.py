@@ -97,11 +97,12 @@ def check_resonance(quench: Quench, dt: float, *, width: float | None = None) ->
             local one is checked, as the likeliest on a device.
         dt: δt.
         width: How close counts as resonant, in radians. H₀ broadens each sector, so the default
-            is δt (3|J| + |μ|), but at most π/4.
+            is δt (3|J| + |μ|), but at most π/2. The phase is tried with and without the mass and
+            the staggered field that the transition itself gains.
     """
     _checks.no_symbols("check_resonance", checked_quench(quench).model, quench.protection, dt)
     dt = _checks.real("dt", dt)
-    width = _width(quench.model, dt) if width is None else _checks.positive("width", width)
+    width = resonance_width(quench.model, dt) if width is None else _checks.positive("width", width)
     leaks = _local_leaks(quench, dt, width)
     if isinstance(quench.error, ExtremeError):
         if (count := sectors.count_sectors(quench.model)) > 300_000:
@@ -120,7 +121,7 @@ def harmful_leaks(quench: Quench, dt: cirq.TParamVal) -> list[Leak]:
     if protection.strength * dt == 0:
         return []
     try:
-        leaks = _local_leaks(quench, float(dt), _width(quench.model, float(dt)))
+        leaks = _local_leaks(quench, float(dt), resonance_width(quench.model, float(dt)))
     except ValueError:  # The error is too wide to check.
         return []
     return [
@@ -140,26 +141,39 @@ def warn_if_resonant(quench: Quench, dt: cirq.TParamVal) -> None:
         )
 
 
-def _width(model: GaugeModel, dt: float) -> float:
+def distance_to_turn(phases: np.ndarray) -> np.ndarray:
+    """From the nearest multiple of 2π."""
+    return np.abs((phases + math.pi) % math.tau - math.pi)
+
+
+def resonance_width(model: GaugeModel, dt: float) -> float:
     hop = max((abs(term.coefficient) for layer in model._layers() for term in layer), default=0)
     field = max(2 * abs(t.coefficient * w) for t in model._z_fields() for _, w in t.strings)
-    return min(abs(dt) * (3 * hop + field), math.pi / 4) + 1e-12
+    return min(abs(dt) * (3 * hop + field), math.pi / 2) + 1e-12
 
 
 def _local_leaks(quench: Quench, dt: float, width: float) -> list[Leak]:
     found = transitions(quench.model, quench.error or LocalError(1))
-    close = _resonant(quench, dt, width, [each.deviation for each in found])
+    fields, _ = quench._diagonal_part(protected=False)
+    gains = [sum(fields[qubit] * change for qubit, change in each.spins.items()) for each in found]
+    close = _resonant(quench, dt, width, [each.deviation for each in found], gains)
     return [_leak(quench.model, found[i].terms, found[i].deviation, phase) for i, phase in close]
 
 
 def _resonant(
-    quench: Quench, dt: float, width: float, deviations: Sequence[sectors.Sector]
+    quench: Quench,
+    dt: float,
+    width: float,
+    deviations: Sequence[sectors.Sector],
+    gains: Sequence[float] | float = 0.0,
 ) -> list[tuple[int, float]]:
     """The index and the phase of each resonant sector, the closest first."""
     phases = np.zeros(len(deviations))
     if quench.protection is not None and deviations:
         phases = dt * quench.protection._energies(np.array(deviations))
-    distances = np.abs((phases + math.pi) % math.tau - math.pi)
+    distances = np.minimum(
+        distance_to_turn(phases), distance_to_turn(phases + dt * np.asarray(gains))
+    )
     order = np.argsort(distances, kind="stable")
     return [(int(index), float(phases[index])) for index in order if distances[index] < width]
 

@@ -46,10 +46,13 @@ TABLES = {
     "bare counts": TALLY.to_csv(index=False, header=False),
     "spaced counts": TALLY.to_csv(index=False, header=False, sep=" "),
     "spaced bits and counts": TALLY.to_csv(index=False).replace("1110,", " 1110,"),
+    "value counts": pd.Series(WORDS).value_counts().to_csv(),
+    "dated": "2026-01-10\n1000 shots\n" + TALLY.to_csv(index=False),
     "columns and counts": FRAME.value_counts().reset_index().to_csv(index=False),
 }
 JSON = {
     "counts": json.dumps(COUNTS, indent=1),
+    "two lists": json.dumps({"states": list(COUNTS), "counts": list(COUNTS.values())}),
     "title": "My counts\n" + json.dumps(COUNTS),
     "nested": json.dumps({"backend": "x", "counts": COUNTS}),
     "repeated keys": "{" + ",".join(f'"{word}": 1' for word in WORDS) + "}",
@@ -113,6 +116,8 @@ def test_a_bad_shot_is_named_with_its_line(tmp_path, name, word, bad, cause):
         (FRAME.iloc[:, :6].to_csv(), "line 1: The table has 6 columns"),
         ("bitstring;count\n11101110;1.000", "thousands"),
         ("11101110,5\n11101110,five", "line 2: The count"),
+        ("bitstring,#\n11101110,5", "name a column of counts"),
+        ("n,bitstring\n0,11101110", "name a column of counts"),
         ("238\n94", "state integers"),
         ('{"11101110": 0.5}', "probability"),
         ('{"11101110": 5', "not valid JSON"),
@@ -128,6 +133,14 @@ def test_other_faults(tmp_path, content, message):
 def test_a_title_that_might_be_a_shot_is_pointed_out(tmp_path):
     with pytest.warns(UserWarning, match="taken as a title"):
         assert read(tmp_path, f"Starting from 11101110\n{TABLES['lines']}") == COUNTS
+
+
+def test_counts_never_pass_for_shots(tmp_path):
+    with pytest.warns(UserWarning, match="'hits'. is ignored"):
+        read(tmp_path, TALLY.to_csv().replace("count", "hits"), key="bitstring")
+    for text in (pd.Series({94: 3, 238: 5}).to_csv(), pd.Series([94, 238]).to_csv(index=False)):
+        with pytest.raises(ValueError, match=r"running index|header from pandas"):
+            read(tmp_path, text, integers=True, bit_order="model")
 
 
 def test_stated_orders(tmp_path):
@@ -157,6 +170,9 @@ def test_numpy_files(tmp_path):
     assert read(tmp_path, saved(np.save, BITS)) == COUNTS
     assert read(tmp_path, saved(np.savez, BITS.astype(bool))) == COUNTS
     assert read(tmp_path, saved(np.savez, a=BITS, b=BITS[:1]), key="a") == COUNTS
+    assert (
+        read(tmp_path, saved(np.savez, words=list(COUNTS), counts=list(COUNTS.values()))) == COUNTS
+    )
     for content, message in [
         (saved(np.savez, a=BITS, b=BITS), "as key"),
         (saved(np.save, np.array([{}])), "never loaded"),

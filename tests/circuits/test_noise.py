@@ -70,3 +70,14 @@ def test_a_circuit_without_recognisable_steps_is_not_passed_silently():
         cirq.Circuit(op.untagged for op in step.all_operations()).with_noise(noise)
     with pytest.raises(ValueError, match="whole circuits or moments"):
         cirq.Circuit(step.all_operations()).with_noise(noise)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_density_matrix_simulator_keeps_symbolic_steps_whole(order):
+    model = MODEL.replace(mass=sympy.Symbol("v"))
+    quench = gp.Quench(model, protection=gp.QuadraticProtection(sympy.Symbol("v")))
+    simulator = cirq.DensityMatrixSimulator(noise=gp.CoherentErrorNoise(model, ERRORS[0], 0.4))
+    mixed = simulator.simulate(gp.trotter_circuit(quench, 0.4, 3, order=order), {"v": 1.3})
+    built = gp.trotter_circuit(quench.replace(error=ERRORS[0]), 0.4, 3, order=order)
+    state = cirq.resolve_parameters(built, {"v": 1.3}).final_state_vector()
+    np.testing.assert_allclose(mixed.final_density_matrix, np.outer(state, state.conj()), atol=2e-5)

@@ -140,3 +140,44 @@ def test_the_estimator_takes_a_plain_list_only_if_it_is_diagonal():
     assert gp.estimate_violation([sum(map(cirq.Z, qubits)) / 2], bits).value == pytest.approx(1)
     with pytest.raises(ValueError, match="not diagonal"):
         gp.estimate_violation([cirq.X(A)], [[0]])
+
+
+@pytest.mark.parametrize("on_moment", [True, False])
+def test_steps_inside_and_outside_of_subcircuits_are_all_protected(on_moment):
+    end = (
+        cirq.Moment(cirq.S(A), tags=("end",))
+        if on_moment
+        else cirq.Moment(cirq.S(A).with_tags("end"))
+    )
+    step = cirq.FrozenCircuit(cirq.Moment(cirq.ISWAP(A, B) ** 0.3), end)
+    closed = cirq.CircuitOperation(cirq.FrozenCircuit(cirq.H(A))).with_tags("error")
+    nested = cirq.Circuit(step, cirq.CircuitOperation(step, repetitions=3), closed)
+    context = cirq.TransformerContext(tags_to_ignore=("error",))
+    assert gp.protect(nested, cirq.Z(A) + cirq.Z(B), 1, after="end", context=context) == gp.protect(
+        cirq.Circuit(step * 4, closed), cirq.Z(A) + cirq.Z(B), 1, after="end", context=context
+    )
+
+
+def test_the_check_skips_our_preparation_and_tells_symbols_apart():
+    quench = gp.Quench(gp.QuantumLinkModel(2))
+    gp.protect(gp.trotter_circuit(quench, 0.2, 2, order=2), quench.model, 1, after="midpoint")
+    one, other = sympy.symbols("t12 t21")
+    with pytest.warns(gp.SymmetryWarning):
+        gp.protect(
+            cirq.Circuit(cirq.XX(A, B) ** one, cirq.YY(A, B) ** other),
+            cirq.Z(A) + cirq.Z(B),
+            1,
+            after=[1],
+        )
+
+
+def test_sampling_refuses_a_circuit_that_cannot_give_the_violation():
+    bell, parity = (
+        cirq.Circuit(cirq.H(A), cirq.CNOT(A, B)),
+        gp.Symmetry([cirq.X(A) * cirq.X(B)], [1]),
+    )
+    assert gp.sample_violation(bell, parity).value == 0
+    with pytest.raises(ValueError, match="ends in a measurement"):
+        gp.sample_violation(bell + cirq.measure(A, B), parity)
+    with pytest.raises(ValueError, match="same qubits"):
+        gp.sample_violation(bell.transform_qubits({B: C}), parity)

@@ -195,6 +195,9 @@ def test_the_chosen_device_configuration_is_read_and_used(server, tmp_path):
     }
     assert chosen == {("fast", "s7")}
     assert server.calls["GetQuantumProcessorConfig"] == 1
+    assert main(write_files(server, tmp_path, 'device_config = "slow"')) == 1
+    (tmp_path / "job.toml").write_text("model.num_sites = 2\nevolution = { dt = 1, steps = 1 }")
+    assert main(["run", str(tmp_path / "job.toml"), "-o", str(tmp_path)]) == 1
 
 
 def test_limits_are_checked_before_anything_is_sent(server, tmp_path):

@@ -153,3 +153,16 @@ def test_96_qubits_compile_validate_and_serialise_for_willow():
     assert (plan.deepest.qubits, plan.deepest.two_qubit_gates, plan.shots) == (96, 3360, 30_000)
     with pytest.raises(MemoryError, match="Sampling 96 qubits"):
         gp.run_experiment(quench, 0.4, [1])
+
+
+def test_shots_added_later_are_corrected_with_their_own_calibration(tmp_path):
+    noise = gp.load_device("willow_pink").noise_properties
+    drifted = gp.load_device(
+        "willow_pink", noise_properties=noise.with_params(readout_errors=[0.05, 0.05])
+    )
+    run(tmp_path, 4000, [0])
+    result = run(tmp_path, 8000, [0, 1], device=drifted)
+    assert max(result.readout(0).zero_to_one) < 0.04 < min(result.readout(1).zero_to_one)
+    fresh = run(None, 50_000, [0, 1]).table
+    assert np.all(np.abs(result.table.violation - fresh.violation) < 3.5 * result.table.stderr)
+    assert np.all(result.table.raw_violation - fresh.violation > 8 * result.table.stderr)

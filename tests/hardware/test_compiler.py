@@ -128,6 +128,8 @@ def test_a_users_gates_compile_around_our_steps(device, gate_set):
     circuit += cirq.Circuit(
         cirq.FSimGate(V, 0.3)(a, b),
         cirq.CZ(a, c) ** V,
+        cirq.rx(V)(b).controlled_by(a),
+        cirq.ry(V)(c).controlled_by(b),
         cirq.TOFFOLI(a, b, d),
         cirq.MatrixGate(cirq.testing.random_unitary(8, random_state=1))(b, c, d),
         cirq.PhasedXPowGate(phase_exponent=V, exponent=0.3)(a),

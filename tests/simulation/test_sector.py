@@ -131,6 +131,14 @@ def test_a_failing_truncation_warns(strength, steps):
         gp.simulate(workload(8, strength), 0.2, steps, max_violation=2)
 
 
+def test_a_truncation_warns_where_a_second_error_is_resonant():
+    quench = workload(6).replace(protection=gp.QuadraticProtection(8))
+    with pytest.warns(gp.TruncationWarning):
+        cut = gp.simulate(quench, 0.2, 100, max_violation=2)
+    error = abs(gp.simulate(quench, 0.2, 100).mean_violation[-1] - cut.mean_violation[-1])
+    assert 0.1 * cut.mean_violation[-1] < error < cut.truncation_error[-1]
+
+
 def test_auto_picks_an_exact_method():
     model = gp.QuantumLinkModel(10)
     wide = gp.PauliSumError(0.1, cirq.PauliString(cirq.X.on_each(model.qubits[:9])))

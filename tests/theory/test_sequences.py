@@ -193,3 +193,14 @@ def test_the_command(capsys):
         assert text in output
     assert main(["sequence", "check", "-1,1,x,1"]) == 1
     assert "'x' is not a number" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("mass", "dt", "strength"), [(0.5, 0.4, 6.6), (3, 0.2, 12.7), (5, 0.2, 10.7)]
+)
+def test_resonances_that_the_mass_or_a_long_step_move_are_found(mass, dt, strength):
+    quench = gp.Quench(
+        RING.replace(mass=mass), gp.LocalError(0.05), gp.LinearProtection(strength, [-1, 1] * 3)
+    )
+    with pytest.warns(gp.ResonanceWarning):
+        assert gp.simulate(quench, dt, 100).mean_violation[-1] > 0.03
