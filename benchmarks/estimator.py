@@ -1,5 +1,7 @@
 """The estimator on 96 qubits, beside a plain numpy evaluation of the raw ε."""
 
+import functools
+
 import numpy as np
 from measuring import best_time, in_new_process, peak_mib
 
@@ -21,13 +23,10 @@ def case(shots):
     for block in np.array_split(bits, shots // 10_000):
         block[:] = np.tile([1, 1, 1, 0], 24) ^ (rng.random(block.shape) < 0.008)
     readout = gp.ReadoutCalibration([0.008] * 96, [0.008] * 96, shots=10**6)
-    times = [
-        best_time(lambda: gp.estimate_violation(model, bits, readout=readout))[0],
-        best_time(lambda: gp.analyze_shots(model, bits, readout=readout), 1)[0],
-        best_time(lambda: gp.analyze_shots(model, bits, readout=readout, postselection="local"), 1)[
-            0
-        ],
-    ]
+    times = [best_time(lambda: gp.estimate_violation(model, bits, readout=readout))[0]]
+    for mode in ("off", "global", "local"):
+        analyze = functools.partial(gp.analyze_shots, readout=readout, postselection=mode)
+        times.append(best_time(functools.partial(analyze, model, bits), 1)[0])
     memory = peak_mib()
     peer, expected = best_time(lambda: plain_numpy(bits), 1)
     np.testing.assert_allclose(gp.estimate_violation(model, bits).value, expected, rtol=1e-9)
@@ -35,11 +34,9 @@ def case(shots):
 
 
 if __name__ == "__main__":
-    print("| Shots | `estimate_violation` | Over numpy | `analyze_shots` | … local | Peak |")
-    print("|---|---|---|---|---|---|")
+    print("| Shots | `estimate_violation` | Over numpy | `analyze_shots` | Global | Local | Peak |")
+    print("|---|---|---|---|---|---|---|")
     for shots in (10**6, 10**7):
-        (ours, whole, local), peer, memory = in_new_process(case, shots)
-        print(
-            f"| {shots:,} | {ours:.2f} s | {ours / peer:.1f} | {whole:.1f} s | {local:.1f} s "
-            f"| {memory:.0f} MiB |"
-        )
+        (ours, *others), peer, memory = in_new_process(case, shots)
+        cells = " | ".join(f"{time:.1f} s" for time in others)
+        print(f"| {shots:,} | {ours:.2f} s | {ours / peer:.1f} | {cells} | {memory:.0f} MiB |")

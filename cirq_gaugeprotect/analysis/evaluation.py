@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -55,14 +56,13 @@ class ShotFunction:
 
     def integers(self, bits: np.ndarray) -> np.ndarray:
         """The values of a generator."""
-        values = summed_values([self], bits) if self.table is None else self.table
-        if not np.allclose(values, whole := np.rint(values), rtol=0, atol=1e-9):
-            raise ValueError(
-                "Sectors need generators that differ from their targets by integers. Rescale them."
-            )
-        return (
-            whole if self.table is None else whole.astype(np.int16).take(patterns(bits, self.rows))
-        )
+        if self.table is None:
+            return _whole(summed_values([self], bits))
+        return self._whole_table.take(patterns(bits, self.rows))
+
+    @functools.cached_property
+    def _whole_table(self) -> np.ndarray:
+        return _whole(np.asarray(self.table))
 
     def gradient(self, shots: Shots) -> np.ndarray:
         """How the mean value depends on p₀₁ and p₁₀ of the term's qubits."""
@@ -80,6 +80,14 @@ class ShotFunction:
         spins = np.take_along_axis(self._spins, own_bits, axis=1)
         products = [w * spins[support].prod(axis=0) for support, w in self._strings]
         return self._scale * np.sum(products, axis=0)
+
+
+def _whole(values: np.ndarray) -> np.ndarray:
+    if not np.allclose(values, np.rint(values), rtol=0, atol=1e-9):
+        raise ValueError(
+            "Sectors need generators that differ from their targets by integers. Rescale them."
+        )
+    return np.rint(values).astype(np.int16)
 
 
 def summed_values(functions: Sequence[ShotFunction], bits: np.ndarray) -> np.ndarray:

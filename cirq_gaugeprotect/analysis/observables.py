@@ -6,6 +6,7 @@ import collections
 import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import cirq
 import numpy as np
@@ -69,6 +70,16 @@ def estimate_observable(
     return estimator.estimate(products)
 
 
+class _Selection(NamedTuple):
+    """Records that survive, the weight of one shot of each and of all, and their worth in shots."""
+
+    seen: Shots
+    weights: np.ndarray
+    shares: np.ndarray
+    size: float
+    survivors: float
+
+
 class Estimator:
     """Estimates sums of diagonal terms from one set of shots."""
 
@@ -85,7 +96,7 @@ class Estimator:
         self._readout = checked_readout(readout, len(model.qubits))
         self._confidence = checked_confidence(confidence)
         self.selector = Selector(model, shots, readout, postselection, radius)
-        self._select = functools.lru_cache(maxsize=1)(self.selector.select)
+        self._select = functools.lru_cache(maxsize=1)(self._select_once)
 
     def estimate(self, summands: Sequence[terms.Term], *, select: bool = True) -> Estimate:
         plain = [ShotFunction(term, self._model, None) for term in summands]
@@ -101,6 +112,16 @@ class Estimator:
             sample, _bounds(functions), _bounds(plain), other, self._confidence, self._shots.total
         )
 
+    def _select_once(self, sites: tuple[int, ...]) -> _Selection | None:
+        seen, weights = self.selector.select(sites)
+        if not (total := weights @ seen.counts):
+            return None
+        weights /= total
+        shares = weights * seen.counts
+        return _Selection(
+            seen, weights, shares, 1 / (weights @ shares), seen.counts[weights > 0].sum()
+        )
+
     def _selected(self, functions: Sequence[ShotFunction]) -> Estimate:
         """A sum of ratios, whose error follows from each shot's influence on all of them."""
         shots, limits = self._shots, _bounds(functions)
@@ -110,26 +131,28 @@ class Estimator:
                 groups[self.selector.sites(function.rows)].append(function)
         mean = sum(function.constant for function in functions if not function.rows)
         gradient = np.zeros((2, len(shots.bits)))
-        influence, counts = np.zeros(len(shots.counts)), shots.counts
+        influence, counts = np.zeros(len(shots.counts) * (len(groups) > 1)), shots.counts
         size = survivors = math.inf
         for sites, members in groups.items():
-            seen, weights = self._select(sites)
-            if not (total := weights @ seen.counts):
+            if (selection := self._select(sites)) is None:
                 return Estimate(math.nan, math.nan, limits, self._confidence, shots.total, 0.0)
-            weights, values = weights / total, evaluation.summed_values(members, seen.bits)
-            mean += (ratio := float(values @ (weights * seen.counts)))
-            pull = weights * (values - ratio)
+            seen, pull = selection.seen, evaluation.summed_values(members, selection.seen.bits)
+            mean += (ratio := float(pull @ selection.shares))
+            pull -= ratio
+            if self._readout is not None and self._readout.shots is not None:
+                # This is a small part of the error bar, so a sample of the records is enough.
+                part, rows = slice(None, None, 1 + len(pull) // 10_000), self.selector.window(sites)
+                sampled = selection.shares[part] / selection.shares[part].sum()
+                centred = sampled * (pull[part] - sampled @ pull[part])
+                gradient[:, rows] += np.outer([-1, 1], seen.bits[rows, part] @ centred)
+            pull *= selection.weights
             if len(groups) == 1:
                 influence, counts = pull, seen.counts
             else:
                 self.selector.spread(sites, pull, influence)
-            size = min(size, 1 / (weights**2 @ seen.counts))
-            survivors = min(survivors, seen.counts[weights > 0].sum())
-            if self._readout is not None and self._readout.shots is not None:
-                pull = pull * seen.counts
-                for row in self.selector.window(sites):
-                    gradient[:, row] += np.array([-1, 1]) * (pull @ seen.bits[row])
-        squares = counts * influence**2
+            size, survivors = min(size, selection.size), min(survivors, selection.survivors)
+        squares = counts * influence
+        squares *= influence
         sample = Moments(size, mean, size * squares.sum(), size**2 * (squares @ influence))
         other = 0.0
         if self._readout is not None:

@@ -116,7 +116,7 @@ class Selector:
             weights = np.all(np.equal(wrong, 0), axis=0).astype(float)
         else:
             kept = self._survivors(sites)
-            seen = Shots(self._shots.bits[:, kept], self._shots.counts[kept])
+            seen = Shots(self._shots.bits.take(kept, axis=1), self._shots.counts[kept])
             weights = np.ones(len(seen.counts))
         if self._readout is not None:
             for row, factors in zip(rows, 1 / (1 - self._readout._rates().T[rows]), strict=True):

@@ -35,15 +35,22 @@ class Shots:
     def total(self) -> int:
         return int(self.counts.sum())
 
+    @functools.cached_property
+    def _is_plain(self) -> bool:
+        return bool(np.all(self.counts == 1))
+
     def marginal(self, rows: Sequence[int]) -> Shots:
         """The same shots as up to 16 qubits see them: a record for each of their patterns."""
         size = 2 ** len(rows)
         if tuple(rows) not in self._histograms:
-            parts = (
-                np.bincount(patterns(self.bits[:, block], rows), self.counts[block], size)
-                for block in blocks(len(self.counts))
-            )
-            self._histograms[tuple(rows)] = sum(parts, np.zeros(size))
+            histogram = np.zeros(size)
+            for block in blocks(len(self.counts)):
+                index = patterns(self.bits[:, block], rows)
+                if self._is_plain and size <= 8:  # Several times faster than `bincount`.
+                    histogram += [np.count_nonzero(index == pattern) for pattern in range(size)]
+                else:
+                    histogram += np.bincount(index, self.counts[block], size)
+            self._histograms[tuple(rows)] = histogram
         records = np.zeros((len(self.bits), size), np.uint8)
         records[list(rows)] = all_patterns(len(rows))
         return Shots(records, self._histograms[tuple(rows)])
@@ -102,7 +109,7 @@ def as_shots(
     bits = _transposed(bit_array(data, len(qubits), bit_order))
     weights = np.ones(bits.shape[1]) if counts is None else checked_counts(counts)
     if not weights.all():
-        bits, weights = bits[:, weights > 0], weights[weights > 0]
+        bits, weights = bits.compress(weights > 0, axis=1), weights[weights > 0]
     return Shots(bits[::-1] if bit_order == "reversed" else bits, weights)
 
 

@@ -63,10 +63,16 @@ class Figure:
         )
         panels = data.panel.unique()
         rows = -(-len(panels) // self.columns)
-        size = (max(4.6 * self.columns, 6), 3.8 * rows)
+        size = (max(4.6 * self.columns, 6), 3.8 * rows + 0.4)
         canvas = matplotlib.figure.Figure(figsize=size, layout="constrained")
         first = None
         for index, panel in enumerate(panels, start=1):
             ax = self.plot_panel(panel, canvas.add_subplot(rows, self.columns, index, sharey=first))
             first = first or ax
+            ax.legend().remove()  # All panels have the same curves, and no room for a legend.
+        canvas.legend(
+            *ax.get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=3 if self.columns == 1 else 5,
+        )
         plots.save_figure(canvas, stem.with_suffix(".png"))
