@@ -30,8 +30,15 @@ class Value:
         """Returns a copy with some of the constructor's arguments changed."""
         return type(self)(**{**self._arguments(), **changes})
 
+    def __copy__(self) -> Self:
+        return self
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; use .replace({name}=...).")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # For worker processes. Caches stay behind, and a cirq.PauliSum travels as its strings.
+        return _rebuild, (type(self), {k: _portable(v) for k, v in self._arguments().items()})
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
@@ -85,6 +92,33 @@ class Value:
             )
         arguments.pop("cirq_type", None)
         return cls(**arguments)
+
+
+class Printable:
+    """A result that a notebook shows as `print` does."""
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+class _PortableSum:
+    """Arrives as the `cirq.PauliSum` that it was made from."""
+
+    def __init__(self, total: cirq.PauliSum) -> None:
+        self._strings = list(total)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cirq.PauliSum.from_pauli_strings, (self._strings,)
+
+
+def _portable(value: Any) -> Any:
+    if isinstance(value, cirq.PauliSum):
+        return _PortableSum(value)
+    return tuple(map(_portable, value)) if isinstance(value, tuple) else value
+
+
+def _rebuild(kind: type, arguments: dict[str, Any]) -> Any:
+    return kind(**arguments)
 
 
 def _hashable(value: Any) -> Any:

@@ -1,3 +1,4 @@
+import copy
 import pickle
 import subprocess
 import sys
@@ -29,14 +30,21 @@ VALUES = [
     gp.Quench(RING, gp.LocalError(0.1), gp.LinearProtection(1, [-1, 1])),
     gp.Quench(RING, initial_state=0.6 * np.eye(16)[14] + 0.8j * np.eye(16)[11]),
     gp.CoherentErrorNoise(RING, gp.LocalError(0.1), 0.2),
+    gp.FluctuatingErrorNoise(RING, gp.LocalError(0.1), 0.2, "1/f", seed=3, per_site=True),
+    gp.OverRotationNoise(RING, 0.1, spread=0.02, seed=1),
+    gp.AngleErrorNoise(RING, 0.1),
+    gp.Symmetry([cirq.X(cirq.q(0)) * cirq.X(cirq.q(1)) + 1], [2]),
+    gp.ReadoutCalibration([0.01, 0.02], [0.03, 0.04], shots=1000),
+    gp.Mitigation(twirling=4),
 ]
 
 
 @pytest.mark.parametrize("value", VALUES, ids=lambda value: type(value).__name__)
 def test_round_trips(value):
-    for copy in (cirq.read_json(json_text=cirq.to_json(value)), pickle.loads(pickle.dumps(value))):
-        assert copy == value
-        assert hash(copy) == hash(value)
+    stored = cirq.read_json(json_text=cirq.to_json(value))
+    for twin in (stored, pickle.loads(pickle.dumps(value)), copy.copy(value), copy.deepcopy(value)):
+        assert twin == value
+        assert hash(twin) == hash(value)
     cirq.testing.assert_equivalent_repr(
         value, setup_code="import cirq, cirq_gaugeprotect, sympy, numpy as np"
     )
@@ -44,6 +52,11 @@ def test_round_trips(value):
 
 def test_the_stored_sample_of_version_1_opens():
     assert cirq.read_json(SAMPLES / "values_v1.json") == VALUES
+
+
+def test_the_sample_has_every_kind_of_value():
+    stored = {name for name in gp.__all__ if hasattr(getattr(gp, name), "_from_json_dict_")}
+    assert stored == {type(value).__name__ for value in VALUES}
 
 
 def test_a_circuit_round_trips():

@@ -16,10 +16,11 @@ import numpy as np
 import scipy.special
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect._value import Printable
 
 
 @dataclasses.dataclass(frozen=True)
-class Estimate:
+class Estimate(Printable):
     """A value measured from shots.
 
     Attributes:

@@ -12,7 +12,8 @@ _MOST_QUBITS_FOR_GLOBAL = 16
 class Mitigation(Value):
     """What `run_experiment` does against noise, besides the protection that the quench holds.
 
-    The defaults are those that helped on virtual Willow; `docs/experiments.md` has the table.
+    The defaults are those that helped on virtual Willow at no cost in device time; see the table
+    in `docs/experiments.md`.
     Readout correction and post-selection act on stored shots, so `load_run` can change them.
 
     Args:

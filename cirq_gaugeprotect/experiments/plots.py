@@ -63,6 +63,8 @@ def plot_density(
         ax.plot(result.times, result.matter_density.mean(axis=1), **style)
     else:
         for rows, own in _groups(result, style):
+            if result._mode != "off" and "label" not in style:
+                own["label"] += " and post-selected"
             _plot_points(
                 ax, rows.time, rows.matter_density, rows.density_low, rows.density_high, own
             )

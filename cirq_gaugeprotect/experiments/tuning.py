@@ -12,6 +12,7 @@ import scipy.optimize
 
 from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect._progress import progress_bar
+from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.circuits.trotter import trotter_step
 from cirq_gaugeprotect.hardware.compiler import Compiler
 from cirq_gaugeprotect.hardware.device import Device, DeviceLike, load_device
@@ -25,7 +26,7 @@ from cirq_gaugeprotect.theory.transitions import transitions
 
 
 @dataclasses.dataclass(frozen=True)
-class Tuning:
+class Tuning(Printable):
     """What `tune_protection` returns.
 
     Attributes:

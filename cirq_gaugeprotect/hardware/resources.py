@@ -8,11 +8,12 @@ import math
 
 import cirq
 
+from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.hardware.calibration import ErrorRates
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Resources:
+class Resources(Printable):
     """A circuit's size. The predictions are approximations, and None for an uncalibrated gate.
 
     They take every error as independent and depolarising. So they know nothing of coherent

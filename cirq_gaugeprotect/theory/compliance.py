@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.theory import sectors
 from cirq_gaugeprotect.theory.coefficients import Coefficients, as_integers
 from cirq_gaugeprotect.theory.model import GaugeModel
@@ -25,7 +26,7 @@ _Frontier = dict[tuple[int, int], tuple[int, list[tuple[int, Sector]]]]
 
 
 @dataclasses.dataclass(frozen=True)
-class SequenceReport:
+class SequenceReport(Printable):
     """What `check_sequence` returns.
 
     Attributes:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Sequence
-from typing import Any
 
 import cirq
 import numpy as np
@@ -122,10 +121,6 @@ class PauliSumError(GaugeError):
         """A copy of H₁."""
         return vars(self)["operator"].copy()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A cirq.PauliSum cannot be sent to a worker process, but its strings can.
-        return _from_strings, (self.strength, list(self.operator))
-
     def _layers(self, model: GaugeModel) -> list[terms.Layer]:
         if foreign := set(self.operator.qubits) - set(model.qubits):
             raise ValueError(
@@ -155,10 +150,6 @@ class PauliSumError(GaugeError):
         constant = sum(complex(s.coefficient).real for s in self.operator if not s.qubits)
         identity = terms.Term((), (("", constant),), self.strength)
         return super().hamiltonian(model) + terms.pauli_sum([identity])
-
-
-def _from_strings(strength: cirq.TParamVal, strings: list[cirq.PauliString]) -> PauliSumError:
-    return PauliSumError(strength, cirq.PauliSum.from_pauli_strings(strings))
 
 
 def _weights(name: str, weights: Sequence[float] | None) -> tuple[float, ...] | None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.theory import sectors
 from cirq_gaugeprotect.theory.compliance import check_sequence
 from cirq_gaugeprotect.theory.families import geometric_sequence
@@ -22,7 +23,7 @@ _LARGEST_SEARCHED = 2**20  # Beyond this, the sets of sums outgrow the cache.
 _WORK_PER_CALL = 2**18  # In words of those sets; a few hundredths of a second.
 
 
-class CompliantSequence(tuple[int, ...]):
+class CompliantSequence(Printable, tuple[int, ...]):
     """The coefficients, as a tuple of integers that also says how good they are.
 
     Attributes:

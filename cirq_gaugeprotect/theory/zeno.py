@@ -11,6 +11,7 @@ import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.theory import sectors, terms
 from cirq_gaugeprotect.theory.coefficients import Coefficients, as_integers
 from cirq_gaugeprotect.theory.compliance import check_sequence
@@ -47,7 +48,7 @@ class Leak:
 
 
 @dataclasses.dataclass(frozen=True)
-class LeakReport:
+class LeakReport(Printable):
     """What `check_zeno` and `check_resonance` return. It is true if the error is protected against.
 
     Attributes:

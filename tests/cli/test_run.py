@@ -68,12 +68,15 @@ def test_encodings_and_line_ends(tmp_path, encoding):
     assert read_experiment(path) == read_experiment(ROOT / "examples" / "paper.toml")
 
 
-def test_the_stored_sample_of_version_1_opens():
+@pytest.mark.filterwarnings("ignore:.*routed with swaps")  # Its error spans the link.
+def test_the_stored_sample_of_version_1_opens_and_runs(tmp_path):
     experiment = read_experiment(SAMPLES / "experiment_v1.toml")
     model = experiment.quench.model
     assert (model.periodic, model.staggered_field, experiment.order) == (False, 0.1, 2)
     assert str(experiment.quench.error.operator) == "0.500*X(q(0))*Z(q(2))+1.000*X(q(1))"
     assert experiment.sampling["steps"] == [0, 2]
+    assert main(["run", str(SAMPLES / "experiment_v1.toml"), "-o", str(tmp_path)]) == 0
+    assert len(pd.read_csv(tmp_path / "experiment_v1" / "table.csv")) == 2 * 3 + 2 * 2
 
 
 def test_help_does_not_import_cirq():

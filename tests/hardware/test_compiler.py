@@ -13,7 +13,7 @@ import cirq_gaugeprotect as gp
 # Device, gate set, and the most two-qubit gates per bond and step: clean, and with the error.
 TARGETS = [
     ("willow_pink", "cz", 7, 10),
-    ("weber", "sqrt_iswap", 10, 18),
+    ("weber", "sqrt_iswap", 10, 16),
     ("rainbow", "sycamore", 10, 18),
 ]
 each_target = pytest.mark.parametrize(("device", "gate_set"), [t[:2] for t in TARGETS])

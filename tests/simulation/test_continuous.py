@@ -133,7 +133,7 @@ def test_ten_sites_exact_and_truncated():
 
 def test_lost_phases_warn():
     with pytest.warns(gp.PrecisionWarning, match="uncertain"):
-        gp.evolve(STAGGERED.replace(protection=gp.QuadraticProtection(1e7)), [1e10])
+        gp.evolve(STAGGERED.replace(protection=gp.QuadraticProtection(1e5)), [1e10])
     with pytest.warns(gp.PrecisionWarning, match="rounding leaves"):
         gp.evolve(STAGGERED.replace(protection=gp.LinearProtection(1e7, [-1, 1, -1, 1])), [100])
 
