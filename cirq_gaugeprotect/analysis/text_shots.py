@@ -65,10 +65,8 @@ def read_text(
     header = _header(above, delimiter, len(sample[0]), cells.width)
     if delimiter is None:
         return _read_spaced(rows, header, above, cells)
-    try:
+    with _checks.located(f"line {above[-1][0] if header else rows[0][0]}"):
         layout = columns.from_header(header, qubits, key) if header else _unnamed(sample, cells)
-    except ValueError as error:
-        raise ValueError(f"line {above[-1][0] if header else rows[0][0]}: {error}") from None
     if cells.integers and layout.bits == [1] and layout.counts is None and key is None:
         with _checks.located(f"line {rows[0][0]}"):
             _require_index([row[0] for row in sample])
@@ -107,9 +105,7 @@ def _holds_a_shot(line: str, cells: Cells) -> bool:
 def _is_data(line: str, width: int) -> bool:
     """A line of numbers, or one with a slip in it: that must not pass for a title and be lost."""
     row = [cell for cell in re.split(rf"[{_DELIMITERS}\s]", line.replace('"', "")) if cell]
-    if row in ([str(k + first) for k in range(len(row))] for first in (0, 1)) and (
-        len(row) > 2 or line.lstrip('"')[:1] in _DELIMITERS
-    ):
+    if _is_index(row) and (len(row) > 2 or line.lstrip('"')[:1] in _DELIMITERS):
         return False  # The numbered columns of pandas.
     if (
         len(row) > 2

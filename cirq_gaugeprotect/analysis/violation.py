@@ -58,8 +58,7 @@ def violation_functions(
     model: Constraints, readout: ReadoutCalibration | None
 ) -> list[ShotFunction]:
     """Functions that add up to a shot's ε."""
-    share = 1 / len(model._deviations)
-    return [ShotFunction(d.squared().scaled(share), model, readout) for d in model._deviations]
+    return [ShotFunction(term, model, readout) for term in model._violation_terms()]
 
 
 def violation_of(

@@ -15,7 +15,6 @@ from cirq_gaugeprotect.hardware import compensation, suppression
 from cirq_gaugeprotect.hardware.compiler import CompiledCircuit, Compiler
 from cirq_gaugeprotect.hardware.device import Device
 from cirq_gaugeprotect.hardware.placement import QubitMap
-from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 from cirq_gaugeprotect.theory.quench import Quench
 
 
@@ -37,9 +36,7 @@ def compile_tasks(
     for task in tasks:
         if task.kind in ("zeros", "ones"):
             flips = cirq.Moment(cirq.X.on_each(qubits) if task.kind == "ones" else [])
-            circuits[task] = compiler.compile(
-                [flips, cirq.Moment(cirq.M(qubits, key=MEASUREMENT_KEY))]
-            )
+            circuits[task] = compiler.compile([flips, *quench.model.measurement()])
             continue
         variant = quench if task.kind == "main" else quench.replace(protection=None)
         compiled = compiler.compile(

@@ -14,7 +14,7 @@ import cirq
 from cirq_gaugeprotect._version import __version__
 from cirq_gaugeprotect.analysis.run_directory import MANIFEST, Run
 from cirq_gaugeprotect.hardware.device import Device
-from cirq_gaugeprotect.hardware.placement import QubitMap
+from cirq_gaugeprotect.hardware.placement import QubitMap, neighbours
 from cirq_gaugeprotect.theory.quench import Quench
 
 
@@ -46,9 +46,8 @@ def stored_placement(run: Run, quench: Quench, device: Device) -> QubitMap | Non
         return None
     layout = tuple(cirq.GridQubit(*position) for position in run.header["placement"])
     usable = all(qubit in device._couplers for qubit in layout)
-    bonds = [term.qubits for layer in quench.model._layers() for term in layer]
     qubit_map = dict(zip(quench.model.qubits, layout, strict=True))
-    pairs = [(qubit_map[bond[k]], qubit_map[bond[k + 1]]) for bond in bonds for k in (0, 1)]
+    pairs = [(qubit_map[a], qubit_map[b]) for a, b in neighbours(quench.model)]
     usable = usable and all(device._couplers.has_edge(*pair) for pair in pairs)
     if not usable or device.layout not in (None, layout):
         raise ValueError(

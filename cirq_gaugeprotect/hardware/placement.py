@@ -41,9 +41,14 @@ def place(model: GaugeModel, device: DeviceLike = "willow_pink", *, seed: int = 
     Returns:
         The device qubit for each of `model.qubits`, in that order.
     """
-    bonds = [term.qubits for layer in checked_model(model)._layers() for term in layer]
-    edges = [pair for bond in bonds for pair in itertools.pairwise(bond)]
+    edges = neighbours(checked_model(model))
     return _place(model.qubits, edges, [], load_device(device), seed)
+
+
+def neighbours(model: GaugeModel) -> list[tuple[cirq.Qid, cirq.Qid]]:
+    """The pairs of a model's qubits that a coupler must join."""
+    bonds = [term.qubits for layer in model._layers() for term in layer]
+    return [pair for bond in bonds for pair in itertools.pairwise(bond)]
 
 
 def place_moments(

@@ -104,9 +104,7 @@ def _solve(
     progress: bool,
 ) -> _Solution:
     state, edge = sector_state.initial_state(quench, space), truncation.edge(quench, bound)
-    squares = [
-        d.squared().scaled(1 / len(quench.model._deviations)) for d in quench.model._deviations
-    ]
+    squares = quench.model._violation_terms()
     block = None
     if method != "chebyshev" and space.size <= _LARGEST_TO_REDUCE:
         block = Block(hamiltonian, space, state)

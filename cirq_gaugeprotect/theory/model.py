@@ -51,6 +51,10 @@ class Constraints(Value, abc.ABC):
             pattern = pattern << 1 | states >> (len(self.qubits) - 1 - self._position[qubit]) & 1
         return term.diagonal()[pattern.astype(np.intp)]
 
+    def _violation_terms(self) -> list[Term]:
+        """Diagonal terms that add up to ε."""
+        return [d.squared().scaled(1 / len(self._deviations)) for d in self._deviations]
+
     def gauss_operators(self) -> list[cirq.PauliSum]:
         """Returns the generators G_1 … G_L."""
         return [pauli_sum([generator]) for generator in self._generators()]
