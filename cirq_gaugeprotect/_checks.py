@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import itertools
 import math
 import numbers
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import reprlib
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from typing import Any, TypeVar
 
 import cirq
@@ -15,16 +17,59 @@ import sympy
 
 T = TypeVar("T")
 
+_LONGEST_QUOTE = 80
+_MOST_ENTRIES = 10**7
+
+
+class _Brief(reprlib.Repr):
+    """Looks at only the start of a long or deep value."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.maxlevel, self.maxlist, self.maxtuple = 3, 12, 12
+        self.maxstring = self.maxother = _LONGEST_QUOTE
+
+    def repr_int(self, x: int, level: int) -> str:
+        return number(x)
+
+
+def quote(value: Any) -> str:
+    """A value for a message: its repr, cut to one short line."""
+    text = " ".join(line.strip() for line in _Brief().repr(value).splitlines())
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 3]}..."
+
+
+def number(value: float) -> str:
+    """A number for a message, even an integer too long for Python to print or make a float of."""
+    if not isinstance(value, numbers.Integral):
+        return f"{value:.10g}"
+    if abs(whole := int(value)) < 10**20:
+        return str(whole)
+    shift = max(int(math.log10(abs(whole))) - 20, 0)
+    leading, power = f"{whole / 10**shift:.2e}".split("e")
+    return f"{float(leading):g}e+{int(power) + shift}"
+
+
+def size(values: Any) -> int | None:
+    """How many entries a collection has, or None if only reading it can tell."""
+    if isinstance(values, range):  # len() overflows on a long one.
+        return max(-((values.start - values.stop) // values.step), 0)
+    return len(values) if isinstance(values, Sized) else None
+
 
 def real(name: str, value: Any) -> float:
     """Returns a finite real number as a float."""
     if isinstance(value, sympy.Expr) and value.is_number and value.is_real:
         value = float(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {value!r}.")
-    if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, got {value!r}.")
-    return float(value)
+        raise TypeError(f"{name} must be a real number, got {quote(value)}.")
+    try:
+        result = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} must be within ±1e308, got {quote(math.trunc(value))}.") from None
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, got {quote(value)}.")
+    return result
 
 
 def parameter(name: str, value: Any) -> cirq.TParamVal:
@@ -37,35 +82,40 @@ def parameter(name: str, value: Any) -> cirq.TParamVal:
 
 def positive(name: str, value: Any) -> float:
     """Returns a finite number above zero."""
-    number = real(name, value)
-    if number <= 0:
-        raise ValueError(f"{name} must be above zero, got {value!r}.")
-    return number
+    result = real(name, value)
+    if result <= 0:
+        raise ValueError(f"{name} must be above zero, got {quote(value)}.")
+    return result
 
 
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
     """Returns a whole number that is at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer, got {value!r}.")
+        raise TypeError(f"{name} must be an integer, got {quote(value)}.")
     if minimum is not None and int(value) < minimum:
-        raise ValueError(f"{name} must be at least {minimum}, got {value}.")
+        raise ValueError(f"{name} must be at least {minimum}, got {number(int(value))}.")
     return int(value)
 
 
 def flag(name: str, value: Any) -> bool:
     """Returns a boolean; the string "false" is not one."""
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be true or false, got {value!r}.")
+        raise TypeError(f"{name} must be true or false, got {quote(value)}.")
     return bool(value)
 
 
 def items(name: str, values: Any, length: int | None = None, per: str = "") -> tuple[Any, ...]:
     """Returns the entries of an ordered collection, which has one `per` thing if sized."""
     if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
-        raise TypeError(f"{name} must be a list, got {values!r}.")
-    entries = tuple(values)
+        raise TypeError(f"{name} must be a list, got {quote(values)}.")
+    most, count = _MOST_ENTRIES if length is None else length, size(values)
+    # A range or a generator may have no end in sight.
+    entries = () if (count or 0) > most else tuple(itertools.islice(values, most + 1))
+    found = f"over {most}" if len(entries) > most else number(count or len(entries))
     if length is not None and len(entries) != length:
-        raise ValueError(f"{name} has {len(entries)} entries; give {length}, one per {per}.")
+        raise ValueError(f"{name} has {found} entries; give {length}, one per {per}.")
+    if (count or len(entries)) > most:
+        raise ValueError(f"{name} has {found} entries, and the limit is {most:,}. Give fewer.")
     return entries
 
 
@@ -74,21 +124,22 @@ def choice(name: str, value: Any, options: Collection[T]) -> T:
     for option in options:
         if not isinstance(value, bool) and np.isscalar(value) and option == value:
             return option
-    raise ValueError(f"{name} cannot be {value!r}. {suggest(value, options)}")
+    raise ValueError(f"{name} cannot be {quote(value)}. {suggest(value, options)}")
 
 
 def suggest(value: Any, options: Collection[Any]) -> str:
     """A sentence that offers the nearest option, or else all of them."""
-    close = difflib.get_close_matches(str(value), [str(option) for option in options], n=1)
-    if close and isinstance(value, str) and close[0] != value:
-        return f"Did you mean {close[0]!r}?"
+    if isinstance(value, str):
+        close = difflib.get_close_matches(value[:200], [str(option) for option in options], n=1)
+        if close and close[0] != value:
+            return f"Did you mean {close[0]!r}?"
     return f"Choose from {', '.join(map(repr, options))}."
 
 
 def instance(name: str, value: Any, kind: type[T], example: str) -> T:
     """Returns `value` if it is a `kind`."""
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be {example}, got {value!r:.80}.")
+        raise TypeError(f"{name} must be {example}, got {quote(value)}.")
     return value
 
 

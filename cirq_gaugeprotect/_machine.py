@@ -19,14 +19,19 @@ def core_count() -> int:
 
 
 def available_memory() -> int:
-    """Free bytes, within a container's limit if there is one."""
+    """Free bytes, within the limits of a container and of `ulimit`, if there are any."""
     free = int(psutil.virtual_memory().available)
     for name in _CGROUP_LIMITS:
         try:
             free = min(free, int(Path(name).read_text()) - psutil.Process().memory_info().rss)
         except (OSError, ValueError):
             continue
-    return free
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        for kind, field in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+            if (cap := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                free = min(free, cap - getattr(process.memory_info(), field))
+    return max(free, 0)
 
 
 def fits(num_bytes: int) -> bool:
