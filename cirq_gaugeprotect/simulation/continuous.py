@@ -47,7 +47,9 @@ def evolve(
         method: "dense" diagonalises once, so any time costs the same, and it also gives
             `infinite_time_violation`. "chebyshev" serves larger bases, at a cost that grows as
             V·t. "auto" chooses.
-        max_violation: As in `simulate`, like `return_state` and `progress`.
+        max_violation: As in `simulate`, like `progress`.
+        return_state: Keep exp(−iHt)ψ at the last of `times` as listed, with all 2ⁿ amplitudes.
+            H is `quench.hamiltonian()`, its constant included, so the global phase is right.
 
     Warns:
         PrecisionWarning: If V·t or V is too large for double precision.
@@ -72,6 +74,8 @@ def evolve(
     table, mean, state, extras = _solve(
         quench, hamiltonian, space, bound, ascending, method, given[-1], progress
     )
+    # The engines leave out the constant of H, which only the state's phase shows.
+    state = state * np.exp(-1j * float(quench._constant()) * given[-1])
     error = None
     if bound is not None:
         error = truncation.estimate_error(quench, bound, None, ascending, mean, table[:, -1])[order]

@@ -44,6 +44,8 @@ def simulate(
         max_violation: Keep only states with Σ (g_j − g*_j)² up to this. That is an approximation
             for protected runs, which the result marks and gives an error for. Try 2.
         return_state: Keep the final state vector, with all 2ⁿ amplitudes in the model's order.
+            It is the circuit's, global phase included. The circuit has no gate for the constant
+            in a linear protection or a `PauliSumError`, so that phase is not the one of `evolve`.
         repetitions: How many shots to draw from the final state.
         seed: For those shots.
         qsim_options: Your own options, for a GPU build for instance. They select qsim.

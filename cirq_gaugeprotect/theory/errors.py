@@ -24,9 +24,14 @@ class GaugeError(Value, abc.ABC):
     def _layers(self, model: GaugeModel) -> list[terms.Layer]:
         """λH₁ in Trotter order."""
 
+    def _constant(self) -> cirq.TParamVal:
+        """The multiple of the identity in λH₁ that `_layers` leaves out."""
+        return 0.0
+
     def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
         """Returns λH₁ on the model's qubits."""
-        return terms.pauli_sum(term for layer in self._layers(model) for term in layer)
+        identity = terms.Term((), (("", 1.0),), self._constant())
+        return terms.pauli_sum([*(t for layer in self._layers(model) for t in layer), identity])
 
 
 class LocalError(GaugeError):
@@ -145,11 +150,9 @@ class PauliSumError(GaugeError):
             )
         )
 
-    def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
-        """Returns λH₁ on the model's qubits."""
-        constant = sum(complex(s.coefficient).real for s in self.operator if not s.qubits)
-        identity = terms.Term((), (("", constant),), self.strength)
-        return super().hamiltonian(model) + terms.pauli_sum([identity])
+    def _constant(self) -> cirq.TParamVal:
+        weight = sum(complex(s.coefficient).real for s in self.operator if not s.qubits)
+        return self.strength * weight if weight else 0.0
 
 
 def _weights(name: str, weights: Sequence[float] | None) -> tuple[float, ...] | None:

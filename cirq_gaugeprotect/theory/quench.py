@@ -83,15 +83,28 @@ class Quench(Value):
         """The field h of Σ h Z on each qubit, less a constant, and the many-body terms."""
         fields: dict[cirq.Qid, cirq.TParamVal] = dict.fromkeys(self.model.qubits, 0.0)
         many_body = []
-        protection = self.protection._terms(self.model) if protected and self.protection else []
-        for term in (*self.model._z_fields(), *protection):
-            if any(word.count("Z") > 1 for word, _ in term.strings):
+        for term in self._diagonal_terms(protected):
+            if _is_many_body(term):
                 many_body.append(term)
                 continue
             for word, weight in term.strings:
                 if "Z" in word:
                     fields[term.qubits[word.index("Z")]] += weight * term.coefficient
         return fields, many_body
+
+    def _diagonal_terms(self, protected: bool = True) -> list[terms.Term]:
+        protection = self.protection._terms(self.model) if protected and self.protection else []
+        return [*self.model._z_fields(), *protection]
+
+    def _constant(self) -> cirq.TParamVal:
+        """What `hamiltonian` has beyond `_layers` and `_diagonal_part`: a multiple of 1."""
+        return (0.0 if self.error is None else self.error._constant()) + sum(
+            weight * term.coefficient
+            for term in self._diagonal_terms()
+            if not _is_many_body(term)
+            for word, weight in term.strings
+            if "Z" not in word
+        )
 
     def _amplitudes(self) -> tuple[np.ndarray, np.ndarray]:
         """The basis states, of up to 64 qubits, that the initial state holds, with amplitudes."""
@@ -109,6 +122,10 @@ class Quench(Value):
             weights = np.abs(amplitudes) ** 2
             wrong = [weights @ model._evaluate(d, states) ** 2 > 1e-10 for d in model._deviations]
         return [site for site, is_wrong in enumerate(wrong, start=1) if is_wrong]
+
+
+def _is_many_body(term: terms.Term) -> bool:
+    return any(word.count("Z") > 1 for word, _ in term.strings)
 
 
 def checked_model(model: Any) -> GaugeModel:
