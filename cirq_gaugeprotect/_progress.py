@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import io
 import sys
 
 import tqdm
 
 
 def progress_bar(shown: bool, total: int | None, label: str, unit: str) -> tqdm.tqdm:
-    """A bar that is redrawn seldom where the output is a log rather than a terminal."""
-    interval = 0.1 if sys.stderr is not None and sys.stderr.isatty() else 5.0
-    return tqdm.tqdm(total=total, desc=label, unit=unit, disable=not shown, mininterval=interval)
+    """A bar that is drawn on a terminal or in a notebook, and never into a file or a pipe."""
+    stream = sys.stderr
+    # A notebook's stream is no terminal either, but it is of a class of its own.
+    is_log = isinstance(stream, io.TextIOWrapper | io.StringIO) and not stream.isatty()
+    hidden = not shown or stream is None or is_log
+    return tqdm.tqdm(total=total, desc=label, unit=unit, disable=hidden)

@@ -18,8 +18,7 @@ def test_the_shipped_examples(tmp_path, capsys):
     output = capsys.readouterr()
     for text in ("12 qubits", "mean ε = 0.111", "mean ε = 1.78e-04", "two-qubit gates, depth"):
         assert text in output.out
-    assert "Sampling" in output.err
-    assert "Sampling" not in output.out
+    assert "Sampling" not in output.out + output.err
     last = pd.read_csv(tmp_path / "willow" / "table.csv").query("step == 8")
     value = last.set_index([last.source == "simulated", "protected"]).violation
     assert value[True, True] < value[False, True] < value[True, False] < value[False, False]
