@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import cirq_gaugeprotect as gp
 
 if TYPE_CHECKING:
+    from cirq_gaugeprotect.experiments.experiment_file import Experiment
     from cirq_gaugeprotect.theory.model import GaugeModel
 
 
@@ -19,13 +20,19 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--open", action="store_true", help="with --sites: an open chain")
 
 
-def model(args: argparse.Namespace, default_sites: int | None = None) -> GaugeModel:
-    if args.experiment is not None:
-        from cirq_gaugeprotect.experiments.experiment_file import read_experiment
+def experiment(args: argparse.Namespace) -> Experiment | None:
+    if args.experiment is None:
+        return None
+    from cirq_gaugeprotect.experiments.experiment_file import read_experiment
 
-        if args.open:
-            raise ValueError("--open goes with --sites. An experiment file has its own model.")
-        return read_experiment(args.experiment).quench.model
+    if args.open:
+        raise ValueError("--open goes with --sites. An experiment file has its own model.")
+    return read_experiment(args.experiment)
+
+
+def model(args: argparse.Namespace, default_sites: int | None = None) -> GaugeModel:
+    if from_file := experiment(args):
+        return from_file.quench.model
     sites = default_sites if args.sites is None else args.sites
     if sites is None:
         raise ValueError("Name the model, with --sites L (and --open) or with --experiment FILE.")

@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Callable
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import cirq_gaugeprotect as gp
 from cirq_gaugeprotect.cli import options
+
+if TYPE_CHECKING:
+    from cirq_gaugeprotect.theory.coefficients import Coefficients
+    from cirq_gaugeprotect.theory.model import GaugeModel
+
+_ERRORS = {"LocalError": "the local error", "ExtremeError": "the extreme error"}
 
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
@@ -17,18 +25,19 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "check",
         help="report the gap, the resonant sectors and what leaks",
         description="Checks compliance, protection against the local error at first order and, "
-        "with --strength and --dt, resonances of the circuit.",
+        "with --strength and --dt, resonances of the circuit. With --experiment, the file gives "
+        "the model, the error, and the coefficients, V and δt that are not given here.",
     )
     # Lets "-115/146" and "-1,1" through as values, as argparse does for "-115".
     check._negative_number_matcher = re.compile(r"-[\d.]")
     check.add_argument(
         "coefficients",
-        nargs="+",
+        nargs="*",
         help="numbers or fractions, or one of paper, staggered, uniform, stark, random, geometric",
     )
     options.add_model(check)
-    check.add_argument("--strength", metavar="V", type=float)
-    check.add_argument("--dt", type=float)
+    check.add_argument("--strength", metavar="V", type=float, help="of the protection")
+    check.add_argument("--dt", type=float, help="δt, the time step")
     check.set_defaults(command=_check)
     find = actions.add_parser("find", help="search for a compliant sequence of small integers")
     options.add_model(find)
@@ -37,31 +46,61 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 
 def _check(args: argparse.Namespace) -> None:
+    from cirq_gaugeprotect import _checks
+
+    error, linear, strength, dt = None, None, args.strength, args.dt
+    if experiment := options.experiment(args):
+        error = experiment.quench.error
+        if isinstance(experiment.quench.protection, gp.LinearProtection):
+            linear = experiment.quench.protection
+            strength = linear.strength if strength is None else strength
+        if dt is None and strength is not None:
+            dt = experiment.dt
+    if (strength is None) != (dt is None):
+        raise ValueError("--strength and --dt go together. Give both.")
+    if args.coefficients:
+        model, coefficients = _given(args)
+    elif experiment and linear:
+        model, coefficients = experiment.quench.model, linear.coefficients
+    else:
+        raise ValueError(
+            "Give the coefficients, such as -1 1 -1 1, or an --experiment whose [protection] has "
+            "them."
+        )
+    # Bad input is refused here, so that what fails below is a check too large to make.
+    protection = gp.LinearProtection(1 if strength is None else strength, coefficients)
+    error, anywhere = error or gp.LocalError(1), "0" * len(model.qubits)
+    quench = gp.Quench(model, error, protection, initial_state=anywhere, allow_violation=True)
+    if dt is not None:
+        _checks.positive("--dt", dt)
+    if not args.coefficients:
+        print(f"coefficients of {args.experiment}: {' '.join(map(str, coefficients))}")
+    _report("", "compliance ", lambda: gp.check_sequence(model, coefficients, max_witnesses=5))
+    against = _ERRORS.get(type(error).__name__, "the file's error")
+    _report(f"against {against}, ", "", lambda: gp.check_zeno(model, coefficients, error))
+    if dt is not None:
+        circuit = f"at V = {strength:g} and dt = {dt:g}, "
+        _report(circuit, "", lambda: gp.check_resonance(quench, dt))
+        _report("the formula's V is ", "", lambda: f"{gp.ideal_strength(coefficients, dt):.4g}")
+
+
+def _report(opening: str, subject: str, check: Callable[[], object]) -> None:
+    try:
+        verdict = check()
+    except ValueError as error:
+        verdict = f"{subject}unknown: {error}"
+    print(f"{opening}{verdict}", flush=True)
+
+
+def _given(args: argparse.Namespace) -> tuple[GaugeModel, Coefficients]:
     from cirq_gaugeprotect.theory.families import named_sequence
 
-    if (args.strength is None) != (args.dt is None):
-        raise ValueError("--strength and --dt go together. Give both.")
     words = re.findall(r"[^\s,;\[\]()]+", " ".join(args.coefficients).replace("−", "-"))
     if len(words) == 1 and words[0].isalpha():
         model = options.model(args)
-        coefficients = named_sequence(words[0], model)
-    else:
-        coefficients = tuple(map(_number, words))
-        model = options.model(args, default_sites=len(coefficients))
-    zeno = gp.check_zeno(model, coefficients, gp.LocalError(1))
-    try:
-        print(gp.check_sequence(model, coefficients, max_witnesses=5))
-    except ValueError as error:
-        print(f"compliance unknown: {error}")
-    print(f"against the local error, {zeno}")
-    if args.dt is not None:
-        protection = gp.LinearProtection(args.strength, coefficients)
-        anywhere = "0" * len(model.qubits)
-        quench = gp.Quench(model, None, protection, initial_state=anywhere, allow_violation=True)
-        print(
-            f"at V = {args.strength:g} and dt = {args.dt:g}, {gp.check_resonance(quench, args.dt)}"
-        )
-        print(f"the formula's V is {gp.ideal_strength(coefficients, args.dt):.4g}")
+        return model, named_sequence(words[0], model)
+    coefficients = tuple(map(_number, words))
+    return options.model(args, default_sites=len(coefficients)), coefficients
 
 
 def _number(word: str) -> Fraction | float:
