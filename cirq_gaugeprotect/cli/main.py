@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import io
 import os
 import sys
 import warnings
@@ -11,14 +10,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from cirq_gaugeprotect._version import __version__
-from cirq_gaugeprotect.cli import estimate, example, reproduce, run, sequence, sweep
+from cirq_gaugeprotect.cli import console, estimate, example, reproduce, run, sequence, sweep
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command, and returns the exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # Not every console can print ε.
+    console.spell_out_symbols()
     parser = argparse.ArgumentParser(
         prog="gaugeprotect",
         description="Protect Gauss's law in lattice-gauge-theory circuits (arXiv:2007.00668).",
@@ -39,13 +36,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (ValueError, TypeError, OSError, MemoryError, RuntimeError) as error:
+    except (ValueError, TypeError, OSError, MemoryError, OverflowError, RuntimeError) as error:
         if args.debug:
             raise
-        is_file = isinstance(error, OSError) and error.filename
-        message = f"{error.filename}: {error.strerror}." if is_file else str(error)  # type: ignore[union-attr]
-        print(f"gaugeprotect: error: {' '.join(message.split())}", file=sys.stderr)
+        print(f"gaugeprotect: error: {_describe(error)}", file=sys.stderr)
         return 1
+
+
+def _describe(error: Exception) -> str:
+    """One line, and never an empty one."""
+    if isinstance(error, OSError) and error.filename:
+        return " ".join(f"{error.filename}: {error.strerror}.".split())
+    if message := " ".join(str(error).split()):
+        return message
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Ask for fewer sites, steps or shots, or use a larger computer."
+    return f"{type(error).__name__}. `gaugeprotect --debug …` shows where."
 
 
 def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
