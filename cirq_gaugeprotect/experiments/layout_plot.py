@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from cirq_gaugeprotect.experiments.legends import legend_below
 from cirq_gaugeprotect.experiments.plots import COLORS, axes_or_new
 from cirq_gaugeprotect.hardware.device import DeviceLike, load_device
 
@@ -57,7 +58,7 @@ def plot_layout(
     ax.yaxis.set_inverted(True)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(fontsize="x-small", markerscale=0.6, loc="upper right")
+    legend_below(ax, columns=4, markerscale=0.6, handletextpad=0.2)
     return ax
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.figure
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 
 from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.experiments import plots
@@ -37,23 +39,29 @@ class Figure:
     _curves: list[pd.DataFrame] = dataclasses.field(default_factory=list)
 
     def add(self, panel: str, curve: str, x: object, y: object, style: str = "-") -> None:
-        """Curves of the same name share a colour, and the first of them is in the legend."""
+        """Curves of the same name share a hue, and the first of them is in the legend."""
         self._curves.append(
             pd.DataFrame({"panel": panel, "curve": curve, "style": style, "x": x, "y": y})
         )
 
     def plot_panel(self, panel: str, ax: Axes) -> Axes:
-        colors: dict[str, str] = {}
-        for rows in self._curves:
-            if rows.panel[0] == panel:
-                name = rows.curve[0]
-                label = None if name in colors else name
-                color = colors.setdefault(name, f"C{len(colors)}")
-                shown = rows.y.where(rows.y > 1e-18) if "y" in self.scale else rows.y
-                ax.plot(rows.x, shown, rows["style"][0], color=color, label=label, lw=1.3, ms=4)
+        """Each curve is thinner than the one under it, so that both show where they coincide."""
+        curves = [rows for rows in self._curves if rows.panel[0] == panel]
+        names = list(dict.fromkeys(rows.curve[0] for rows in curves))
+        widths = np.linspace(0.9 + 0.75 * (len(names) - 1), 0.9, len(names))
+        drawn = set()
+        for rows in curves:
+            name = rows.curve[0]
+            index = names.index(name)
+            style: dict[str, Any] = {"color": f"C{index}", "lw": widths[index], "label": name}
+            if name in drawn:  # In its twin's very colour it would vanish on it.
+                style = {"color": 0.5 * np.array(to_rgb(f"C{index}")), "lw": 1.2, "zorder": 3}
+            drawn.add(name)
+            shown = rows.y.where(rows.y > plots.ROUNDING) if "y" in self.scale else rows.y
+            ax.plot(rows.x, shown, rows["style"][0], ms=2 + 2 * widths[index], **style)
         ax.set(**{f"{axis}scale": "log" for axis in self.scale})
         ax.set_title(panel, fontsize="medium")
-        return plots.finish(ax, self.xlabel, self.ylabel)
+        return plots.label_axes(ax, self.xlabel, self.ylabel)
 
     def save(self, stem: Path) -> None:
         """Writes the plot, and its data as CSV."""
@@ -69,8 +77,7 @@ class Figure:
         for index, panel in enumerate(panels, start=1):
             ax = self.plot_panel(panel, canvas.add_subplot(rows, self.columns, index, sharey=first))
             first = first or ax
-            ax.legend().remove()  # All panels have the same curves, and no room for a legend.
-        canvas.legend(
+        canvas.legend(  # All panels have the same curves.
             *ax.get_legend_handles_labels(),
             loc="outside lower center",
             ncols=3 if self.columns == 1 else 5,
