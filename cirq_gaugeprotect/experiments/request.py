@@ -143,8 +143,9 @@ class Request:
                 manifest.record_invocation(
                     run, self._qubit_map, self._mitigation._analysis(), self._selector
                 )
+            stored = {job.number for job in run.jobs if run.has_shots(job)}
             submission.run_jobs(run, jobs, self._circuits, self._backend, progress)
-            return ExperimentResult(run, self._mitigation._analysis(), set(self._wanted))
+            return ExperimentResult(run, self._mitigation._analysis(), set(self._wanted), stored)
 
     @property
     def _selector(self) -> dict[str, str]:

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import html
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +48,17 @@ class ExperimentResult:
         mitigation: What was done against noise.
         qubit_map: The device qubit of each of the model's qubits.
         directory: Where the run is stored, or None.
+        reused_shots: How many of the shots `run_experiment` found in the directory.
+        seeds: Those of the jobs behind the shots. A stored job keeps the seed that it was given.
     """
 
-    def __init__(self, run: Run, analysis: dict[str, Any], tasks: set[Task] | None = None) -> None:
+    def __init__(
+        self,
+        run: Run,
+        analysis: dict[str, Any],
+        tasks: set[Task] | None = None,
+        stored: Container[int] = (),
+    ) -> None:
         experiment = run.header["experiment"]
         self.quench = run.quench()
         self.dt: float = experiment["dt"]
@@ -66,6 +74,9 @@ class ExperimentResult:
         for job, bits in finished:
             if job.task not in CALIBRATION and (tasks is None or job.task in tasks):
                 self._finished.setdefault((job.task.kind, job.task.step), []).append((job, bits))
+        used = [each for jobs in self._finished.values() for each in jobs]
+        self.reused_shots = sum(len(bits) for job, bits in used if job.number in stored)
+        self.seeds = tuple(sorted({job.seed for job, _ in used}))
 
     def shots(self, step: int, *, bare: bool = False) -> np.ndarray:
         """Returns the raw bits after `step` steps, with a row per shot, in the model's order.
@@ -194,6 +205,11 @@ class ExperimentResult:
             "raw_": [Estimator(model, shots, None) for shots in samples],
         }
 
+    @property
+    def _reuse(self) -> str:
+        note = f"; {self.reused_shots} stored shots reused, which no new seed changes"
+        return note if self.reused_shots else ""
+
     def _brief(self) -> pd.DataFrame:
         names = ["step", "protected", "shots", "violation", "low", "high", "raw_violation"]
         return self.table[
@@ -202,12 +218,11 @@ class ExperimentResult:
 
     def __repr__(self) -> str:
         table = self._brief().to_string(index=False, float_format="{:.4g}".format)
-        return f"Experiment on {self.where}; {self.method}\n{table}"
+        return f"Experiment on {self.where}; {self.method}{self._reuse}\n{table}"
 
     def _repr_html_(self) -> str:
-        return (
-            self._brief().to_html(index=False) + f"<p>{html.escape(self.where)}; {self.method}</p>"
-        )
+        caption = html.escape(f"{self.where}; {self.method}{self._reuse}")
+        return f"{self._brief().to_html(index=False)}<p>{caption}</p>"
 
 
 def _pooled(estimates: list[Estimate]) -> Estimate:
