@@ -6,6 +6,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from cirq_gaugeprotect.cli.console import as_shown
+
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
@@ -47,8 +49,10 @@ def _reproduce(args: argparse.Namespace) -> int:
     )
     if args.quick:
         print("Quick form: the continuous figures have 4 sites, not the paper's 6.")
-    print(f"{'Claim':58} {'Expected':20} {'Computed':10} Verdict")
-    for claim in claims.itertuples():
-        verdict = "holds" if claim.holds else "FAILS"
-        print(f"{claim.statement:58} {claim.expected:20} {claim.computed:10} {verdict}")
+    rows: list[tuple[str, ...]] = [("Claim", "Expected", "Computed", "Verdict")] * bool(len(claims))
+    rows += [
+        (*claim[:3], "holds" if claim.holds else "FAILS") for claim in claims.itertuples(False)
+    ]
+    for statement, expected, computed, verdict in (map(as_shown, row) for row in rows):
+        print(f"{statement:60} {expected:20} {computed:10} {verdict}")
     return 0 if claims.holds.all() else 1

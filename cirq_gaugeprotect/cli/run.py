@@ -30,32 +30,55 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
     parser.add_argument(
         "--repetitions", metavar="N", type=int, help="shots per circuit, in place of the file's"
     )
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace the tables and plots of another experiment; shots are never replaced",
+    )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     parser.set_defaults(command=_run)
 
 
 def _run(args: argparse.Namespace) -> None:
-    from cirq_gaugeprotect.experiments import experiment_file, main_job
+    from cirq_gaugeprotect.experiments import experiment_file, main_job, outputs
 
     experiments = [experiment_file.read_experiment(path) for path in args.files]
-    if len({experiment.name for experiment in experiments}) < len(experiments):
-        raise ValueError("Two files have the same name and would share a directory. Rename one.")
-    for experiment in experiments:
-        if experiment.sampling is not None and args.repetitions is not None:
-            experiment.sampling["repetitions"] = args.repetitions
-    jobs = [main_job.MainJob(each, args.output / each.name) for each in experiments]
+    names = [experiment.name for experiment in experiments]
+    folded = [name.casefold() for name in names]  # As macOS and Windows compare them.
+    for index, name in enumerate(folded):
+        if (first := folded.index(name)) < index:
+            raise ValueError(
+                f"{args.files[first]} and {args.files[index]} have the same name and would share "
+                "a directory. Rename one."
+            )
+    if args.repetitions is not None:
+        sampled = [each.sampling for each in experiments if each.sampling is not None]
+        if not sampled:
+            raise ValueError(
+                f"--repetitions has no effect, since there is no [device] in "
+                f"{' or '.join(map(str, args.files))}. Add one, or leave the option out."
+            )
+        for sampling in sampled:
+            sampling["repetitions"] = args.repetitions
+    for name in names:
+        outputs.require_writable(args.output / name, outputs.PRODUCTS)
+    jobs = [main_job.MainJob(each, args.output / each.name, args.overwrite) for each in experiments]
     if args.dry_run:
         for job in jobs:
-            print(job.experiment.title)
-            print(job.request.plan() if job.request else "No device, so no jobs.")
+            print(job.plan())
         return
     for job in jobs:
         job.check()
+    overview = None
+    if len(jobs) > 1:
+        outputs.require_writable(args.output)
+        overview = outputs.overview_path(args.output, names)
     reports = []
     for job in jobs:
         reports.append(job.run(progress=not args.quiet))
         print(reports[-1].summary())
         print(f"  wrote table.csv, violation.png and density.png in {job.directory}", flush=True)
-    if len(reports) > 1:
-        main_job.save_plot(reports, args.output / "overview.png")
-        print(f"wrote {args.output / 'overview.png'}")
+    if overview is not None:
+        main_job.save_plot(reports, overview)
+        outputs.record_overview(overview, names)
+        print(f"wrote {overview}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 
 from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.analysis.run_directory import MANIFEST
-from cirq_gaugeprotect.experiments import plots
+from cirq_gaugeprotect.experiments import outputs, plots, titles
 from cirq_gaugeprotect.experiments.experiment_file import Experiment
 from cirq_gaugeprotect.experiments.layout_plot import plot_layout
 from cirq_gaugeprotect.experiments.request import Request
@@ -67,7 +68,24 @@ class Report:
                 f"raw {_number(row.raw_violation)}; {row.shots} shots)"
                 for row in last.itertuples()
             ]
+            lines += _reuse(self.sampled, (experiment.sampling or {}).get("seed"))
         return "\n".join(lines)
+
+
+def _reuse(result: ExperimentResult, seed: int | None) -> list[str]:
+    """Says which shots are not this call's, and so not its seed's."""
+    lines, new = [], result.table.shots.sum() - result.reused_shots
+    if result.reused_shots:
+        lines.append(
+            f"  reused {result.reused_shots} shots stored in {result.directory}, and took "
+            f"{new or 'no'} new ones"
+        )
+    if seed is not None and (others := [str(each) for each in result.seeds if each != seed]):
+        lines.append(
+            f"  seed = {seed} had no effect on the stored jobs, which keep seed "
+            f"{' and '.join(others)}; for fresh shots, choose another --output"
+        )
+    return lines
 
 
 def _number(value: float) -> str:
@@ -77,8 +95,8 @@ def _number(value: float) -> str:
 class MainJob:
     """One experiment file and the directory for its results."""
 
-    def __init__(self, experiment: Experiment, directory: Path) -> None:
-        self.experiment, self.directory = experiment, directory
+    def __init__(self, experiment: Experiment, directory: Path, overwrite: bool = False) -> None:
+        self.experiment, self.directory, self._overwrite = experiment, directory, overwrite
         self.request = experiment.sampling and Request(
             experiment.quench,
             experiment.dt,
@@ -90,20 +108,41 @@ class MainJob:
 
     def check(self) -> None:
         """Refuses what cannot be done, before anything is."""
+        for formula in titles.broken_formulas(self.experiment.title):
+            warnings.warn(
+                f"Matplotlib cannot draw {formula:.80} in the title, so it is shown as typed.",
+                stacklevel=1,
+            )
         if self.experiment.simulation is not None:
             try:
                 quench, options = self.experiment.quench, self.experiment.simulation
                 bound = checked_bound(quench, options["max_violation"])
                 choose_space(quench, Hamiltonian(quench), options["method"], bound)
             except MemoryError as error:
-                raise MemoryError(f'{error} In [evolution], method = "none" skips it.') from None
+                reason = str(error) or "The simulation does not fit into memory."
+                raise MemoryError(f'{reason} In [evolution], method = "none" skips it.') from None
         if self.request:
             self.request.check()
-        elif (self.directory / MANIFEST).exists():
+        self._check_directory()
+
+    def plan(self) -> str:
+        """What a run would send, in words."""
+        plan = self.request.plan() if self.request else "No device, so no jobs."
+        self._check_directory()
+        lines = [self.experiment.title, str(plan)]
+        if (self.directory / MANIFEST).exists():
+            lines.append(f"The shots stored in {self.directory} are reused, whatever the seed.")
+        return "\n".join(lines)
+
+    def _check_directory(self) -> None:
+        """Refuses to replace another experiment's results. `Request` does that for shots."""
+        if not self.request and (self.directory / MANIFEST).exists():
             raise ValueError(
                 f"{self.directory} holds a sampled experiment, and this one has no [device]. "
                 "Use another directory."
             )
+        if not self._overwrite:
+            outputs.require_own(self.directory, self.experiment)
 
     def run(self, progress: bool) -> Report:
         """Writes `table.csv` and the plots, and a run directory if there is a device."""
@@ -122,12 +161,14 @@ class MainJob:
                 )
         report = Report(experiment, simulated, self.request.run(progress) if self.request else None)
         self.directory.mkdir(parents=True, exist_ok=True)
+        self._check_directory()  # Another process may have written there in the meantime.
+        outputs.record_experiment(self.directory, experiment)
         csv = report.table().to_csv(index=False, float_format="%.10g")
-        _files.write_atomically(self.directory / "table.csv", csv.encode())
+        _files.write_atomically(self.directory / outputs.TABLE, csv.encode())
         save_plot([report], self.directory / "violation.png")
         save_plot([report], self.directory / "density.png", plots.plot_density)
         if report.sampled is not None and self.request:
-            figure = Figure(figsize=(6.5, 5), layout="constrained")
+            figure = Figure(figsize=(6.5, 5.4), layout="constrained")
             plot_layout(report.sampled.qubit_map, self.request.device, figure.subplots())
             plots.save_figure(figure, self.directory / "layout.png")
         return report
@@ -137,13 +178,18 @@ def save_plot(
     reports: Sequence[Report], path: Path, plot: Callable[..., object] = plots.plot_violation
 ) -> None:
     """Draws each report in a panel of its own."""
-    figure = Figure(figsize=(5.6 * len(reports), 4), layout="constrained")
-    for report, ax in zip(reports, figure.subplots(1, len(reports), squeeze=False)[0], strict=True):
+    rows = -(-len(reports) // 3)
+    columns = -(-len(reports) // rows)
+    figure = Figure(figsize=(5.6 * columns, 4.9 * rows), layout="constrained")
+    for index, report in enumerate(reports, start=1):
+        ax = figure.add_subplot(rows, columns, index)
         for protected, run in report.simulated.items():
             label = f"{plots.NAMES[protected]}, simulated{' (truncated)' * run.truncated}"
+            if plot is plots.plot_violation and run.violation.max() <= plots.ROUNDING:
+                label += r": $\varepsilon = 0$"  # A logarithmic axis has no place for that line.
             plot(run, ax, label=label, color=plots.COLORS[protected])
         where = "no noise" if report.sampled is None else f"sampled on {report.sampled.where}"
         if report.sampled is not None:
             plot(report.sampled, ax)
-        ax.set_title(f"{report.experiment.title}\n{where}", fontsize="medium", parse_math=False)
+        titles.set_title(ax, report.experiment.title, where, inches=4.6)
     plots.save_figure(figure, path)

@@ -4,6 +4,7 @@ import pytest
 import cirq_gaugeprotect as gp
 from cirq_gaugeprotect.cli.main import main
 from cirq_gaugeprotect.experiments.paper import analog, reproduce
+from cirq_gaugeprotect.experiments.paper.figure import Claim, Figure
 
 
 def test_every_figure_in_the_quick_form_and_a_resume(tmp_path, capsys):
@@ -45,3 +46,50 @@ def test_the_help_lists_every_figure(capsys, monkeypatch):
     with pytest.raises(SystemExit):
         main(["reproduce", "--help"])
     assert set(reproduce.NAMES) <= set(capsys.readouterr().out.replace(",", " ").split())
+
+
+@pytest.fixture
+def instant(monkeypatch, tmp_path):
+    """Two figures that cost nothing, whose one claim is their number of sites."""
+
+    def figure(sites):
+        made = Figure("x", "y", "", claims=[Claim("Sites", "any", str(sites), True)])
+        made.add("panel", "curve", [0, 1], [0, sites])
+        return made
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(reproduce._ANALOG, "scan", lambda a: figure(4 if a.quick else 6))
+    monkeypatch.setitem(reproduce._DIGITAL, "digital", lambda: figure(2))
+
+
+def claims():
+    table = pd.read_csv("figures/claims.csv", keep_default_na=False)
+    return sorted(zip(table.figure, table.computed, strict=True))
+
+
+def test_other_figures_and_forms_keep_their_data_and_claims(instant, command):
+    for words in (["scan"], ["scan", "--quick"], ["digital"], ["scan", "--quick"]):
+        command("reproduce", *words)
+    assert claims() == [("digital", 2), ("scan", 6), ("scan-quick", 4)]
+    assert pd.read_csv("figures/scan.csv").y.max() == 6
+
+
+def test_claims_that_name_no_figure_are_kept_until_they_are_repeated(instant, command, tmp_path):
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "figures/claims.csv").write_text(
+        "statement,expected,computed,holds\nSites,any,6,True\n"
+    )
+    command("reproduce", "scan", "--quick")
+    assert claims() == [("", 6), ("scan-quick", 4)]
+    command("reproduce", "scan")
+    assert claims() == [("scan", 6), ("scan-quick", 4)]
+
+
+def test_a_strangers_table_is_refused(instant, command, tmp_path):
+    (tmp_path / "claims.csv").write_text("mine\n1\n")
+    assert "not a table of claims" in command("reproduce", "scan", "-o", ".", status=1)
+    assert [path.name for path in tmp_path.iterdir()] == ["claims.csv"]
+
+
+def test_quick_needs_a_continuous_figure(instant, command):
+    assert "no effect on digital" in command("reproduce", "digital", "--quick", status=1)

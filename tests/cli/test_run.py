@@ -90,3 +90,31 @@ def test_help_does_not_import_cirq():
 def test_example_prints_a_shipped_file(capsys):
     assert main(["example", "paper"]) == 0
     assert capsys.readouterr().out == PAPER
+
+
+def test_reused_shots_and_a_seed_without_effect_are_told(write, command):
+    first = command("run", write(device=True))
+    assert "reused" not in first
+    assert "seed" not in first
+    assert "are reused" in command("run", "job.toml", "--dry-run")
+    again = command("run", write(old="seed = 1", new="seed = 2", device=True))
+    assert "reused 100 shots stored in results/job, and took no new ones" in again
+    assert "seed = 2 had no effect on the stored jobs, which keep seed 1;" in again
+    more = command("run", write(device=True), "--repetitions", "80")
+    assert "reused 100 shots stored in results/job, and took 60 new ones" in more
+    assert "seed" not in more
+
+
+def test_repetitions_need_a_device(write, command, tmp_path):
+    message = command("run", write(), "--repetitions", "10", status=1)
+    assert "--repetitions has no effect, since there is no [device] in job.toml" in message
+    assert not (tmp_path / "results").exists()
+    both = ["job.toml", write("sampled.toml", device=True)]
+    assert "2020 shots" in command("run", *both, "--repetitions", "10", "--dry-run")
+
+
+@pytest.mark.filterwarnings("always:Matplotlib cannot draw")
+def test_tex_that_cannot_be_drawn_is_a_warning(write, tmp_path, capsys):
+    assert main(["run", write(old="A simulation", new=r"$\lambda$ and $\nonsense$")]) == 0
+    assert r"cannot draw $\nonsense$ in the title" in capsys.readouterr().err
+    assert (tmp_path / "results" / "job" / "density.png").exists()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -17,6 +18,7 @@ from cirq_gaugeprotect import _checks, _files
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect._version import __version__
 from cirq_gaugeprotect.experiments.array_files import Arrays, read_arrays, write_arrays
+from cirq_gaugeprotect.experiments.outputs import require_writable
 from cirq_gaugeprotect.experiments.paper import digital
 from cirq_gaugeprotect.experiments.paper.analog import TIMES, Analog
 from cirq_gaugeprotect.experiments.paper.figure import Claim, Figure
@@ -44,6 +46,7 @@ _ANALOG: dict[str, Callable[[Analog], Figure]] = {
 }
 NAMES = (*_DIGITAL, *_ANALOG)
 _FIELDS = ("violation", "mean", "limit")
+_CLAIMS, _COLUMNS = "claims.csv", (*Claim._fields, "figure")
 
 
 def reproduce(
@@ -57,10 +60,17 @@ def reproduce(
     names = [
         _checks.choice("A figure's name", name, NAMES) for name in dict.fromkeys(names or NAMES)
     ]
+    if quick and not _ANALOG.keys() & names:
+        raise ValueError(f"--quick has no effect on {', '.join(names)}. Leave it out.")
+    stems = {name: f"{name}-quick" if quick and name in _ANALOG else name for name in names}
+    files = [f"{stem}.{kind}" for stem in stems.values() for kind in ("png", "csv")]
+    require_writable(directory, [*files, _CLAIMS])
+    _stored_claims(directory)
     cache = directory / "cache"
     cache.mkdir(parents=True, exist_ok=True)
     missing = [quench for quench in _needed(names, quick) if not _path(cache, quench).exists()]
     if missing:
+        require_writable(cache)
         report(
             f"{len(missing)} diagonalisations to do, about {_seconds(missing):.0f} s. "
             f"Each is saved in {cache}."
@@ -76,14 +86,36 @@ def reproduce(
 
         for name in names:
             figure = _DIGITAL[name]() if name in _DIGITAL else _ANALOG[name](Analog(solve, quick))
-            stem = directory / (f"{name}-quick" if quick and name in _ANALOG else name)
-            figure.save(stem)
+            figure.save(stem := directory / stems[name])
+            _store_claims(directory, stem.name, figure.claims)
             claims += figure.claims
             bar.clear()
             report(f"wrote {stem}.png and {stem.name}.csv")
-    table = pd.DataFrame(claims, columns=Claim._fields)
-    _files.write_atomically(directory / "claims.csv", table.to_csv(index=False).encode())
-    return table
+    return pd.DataFrame(claims, columns=Claim._fields)
+
+
+def _stored_claims(directory: Path) -> list[tuple[str, ...]]:
+    """The rows of the folder's table. Without a column for it, their figure is left empty."""
+    path = directory / _CLAIMS
+    if not path.exists():
+        return []
+    try:
+        table = pd.read_csv(io.StringIO(_files.decode(path.read_bytes())), dtype=str)
+        table = table.assign(figure=table.get("figure", ""))[list(_COLUMNS)].fillna("")
+    except (ValueError, KeyError):
+        raise ValueError(
+            f"{path} is not a table of claims. Move it away, or choose another --output."
+        ) from None
+    return list(table.itertuples(index=False, name=None))
+
+
+def _store_claims(directory: Path, figure: str, claims: Sequence[Claim]) -> None:
+    """Replaces one figure's rows, and keeps those of other figures and of its other form."""
+    new = [(*map(str, claim), figure) for claim in claims]
+    repeated = {(*row[:-1], "") for row in new}
+    kept = [row for row in _stored_claims(directory) if row[-1] != figure and row not in repeated]
+    table = pd.DataFrame(kept + new, columns=_COLUMNS)
+    _files.write_atomically(directory / _CLAIMS, table.to_csv(index=False).encode())
 
 
 def _needed(names: Sequence[str], quick: bool) -> list[Quench]:

@@ -1,0 +1,184 @@
+"""Output folders: whose results they hold, and whether they can be written.
+
+Shots are guarded by their run directory. The record here, which `docs/formats.md` describes,
+guards the tables and plots.
+"""
+
+from __future__ import annotations
+
+import errno
+import itertools
+import json
+import os
+import tempfile
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+import cirq
+import numpy as np
+import pandas as pd
+
+from cirq_gaugeprotect import _files
+from cirq_gaugeprotect.analysis.run_directory import MANIFEST
+from cirq_gaugeprotect.experiments.experiment_file import Experiment
+from cirq_gaugeprotect.simulation.digital import simulate
+
+FORMAT, VERSION = "cirq_gaugeprotect.outputs", 1
+RECORD, TABLE = "outputs.json", "table.csv"
+PRODUCTS = (TABLE, "violation.png", "density.png", "layout.png")
+_STEPS_COMPARED = 5
+
+
+def require_writable(directory: Path, names: Iterable[str] = ()) -> None:
+    """Refuses a folder that cannot be made or cannot take these files. It leaves nothing behind."""
+    try:
+        nearest = next(p for p in (directory, *directory.parents) if os.path.lexists(p))
+        if not nearest.is_dir():
+            raise OSError(errno.ENOTDIR, f"{nearest} is not a folder")
+        # Permissions do not tell of a read-only or full disk or of too long a name. Trying does.
+        with tempfile.TemporaryDirectory(prefix=".", suffix=".tmp", dir=nearest) as trial:
+            parts = [part for part in directory.relative_to(nearest).parts if part != ".."]
+            Path(trial, *parts).mkdir(parents=True, exist_ok=True)
+            Path(trial, *parts, "trial").write_bytes(bytes(2**18))
+        for name in names:
+            if (directory / name).is_dir():
+                raise OSError(errno.EISDIR, f"{name} is a folder")
+    except OSError as error:
+        raise OSError(
+            f"Cannot write into {directory}: {error.strerror}. Choose another --output."
+        ) from None
+
+
+def require_own(directory: Path, experiment: Experiment) -> None:
+    """Refuses a folder in which this experiment would replace results that it does not repeat."""
+    present = [name for name in PRODUCTS if (directory / name).exists()]
+    stored = _read(directory).get(TABLE)
+    has_shots = (directory / MANIFEST).exists()
+    if not present or (stored is None and has_shots):
+        return
+    if stored is None:
+        repeats = _repeats_table(directory / TABLE, experiment)
+        reason = "" if repeats else f"this file does not give its {present[0]}"
+    else:
+        reason = _difference(stored, _identity(experiment), has_shots)
+    if reason:
+        raise ValueError(
+            f"{directory} holds the results of another experiment: {reason}. Rename the file, "
+            "choose another --output, or replace the tables and plots with --overwrite."
+        )
+
+
+def record_experiment(directory: Path, experiment: Experiment) -> None:
+    _write(directory, TABLE, _identity(experiment))
+
+
+def overview_path(directory: Path, names: Collection[str]) -> Path:
+    """`overview.png`, or the first of `overview-2.png`, … that shows no other experiment."""
+    shown = _read(directory)
+    # Where results have no records, an overview can only be of the experiments beside it.
+    beside = [table.parent for table in directory.glob(f"*/{TABLE}")]
+    if not shown and len(beside) > 1 and not all((each / RECORD).exists() for each in beside):
+        shown = {"overview.png": [each.name for each in beside]}
+    numbered = (f"overview-{number}.png" for number in itertools.count(2))
+    return next(
+        directory / file
+        for file in itertools.chain(["overview.png"], numbered)
+        if not (directory / file).exists() or (file in shown and set(shown[file]) <= set(names))
+    )
+
+
+def record_overview(path: Path, names: Collection[str]) -> None:
+    _write(path.parent, path.name, list(names))
+
+
+def _identity(experiment: Experiment) -> dict[str, Any]:
+    simulation = experiment.simulation
+    return {
+        "quench": json.loads(cirq.to_json(experiment.quench)),
+        "dt": experiment.dt,
+        "order": experiment.order,
+        "steps": 0 if simulation is None else experiment.steps,
+        "max_violation": None if simulation is None else simulation["max_violation"],
+    }
+
+
+def _difference(stored: dict[str, Any], new: dict[str, Any], has_shots: bool) -> str:
+    """The first setting that differs, in words, or nothing."""
+    # As objects, since another release may write the same quench in other JSON.
+    old, now = (
+        cirq.read_json(json_text=json.dumps(each["quench"]))._arguments() | each
+        for each in (stored, new)
+    )
+    names = ["model", "error", "protection", "initial_state", "dt", "order"]
+    # Beside shots the simulation may change: a new folder would mean paying for them again.
+    if not has_shots:
+        names += ["max_violation"] + ["steps"] * (old["steps"] > now["steps"])
+    for name in names:
+        was, value = old[name], now[name]
+        if was != value:
+            if type(was) is type(value) and hasattr(was, "_arguments"):
+                ours, theirs = value._arguments(), was._arguments()
+                key = next(key for key in ours if ours[key] != theirs[key])
+                name, was, value = f"{name}'s {key}", theirs[key], ours[key]
+            return f"its {name} is {was!s:.100}, not {value!s:.100}"
+    return ""
+
+
+def _repeats_table(path: Path, experiment: Experiment) -> bool:
+    """Whether a table with no record begins as this experiment's does, and goes no further."""
+    if experiment.simulation is None:
+        return False
+    columns = ["time", "violation", "matter_density"]
+    try:
+        table = pd.read_csv(path)
+        steps = int(table["step"].max())
+        stored = {key: rows[columns].to_numpy(float) for key, rows in table.groupby("protected")}
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+    quenches = {False: experiment.quench.replace(protection=None), True: experiment.quench}
+    if not 0 < steps <= experiment.steps or not set(stored) <= set(quenches):
+        return False
+    for protected, rows in stored.items():
+        with warnings.catch_warnings(action="ignore"):  # The run itself gives them.
+            run = simulate(
+                quenches[protected],
+                experiment.dt,
+                min(steps, _STEPS_COMPARED),
+                order=experiment.order,
+                **experiment.simulation,
+            )
+        begun = run.table[columns].to_numpy()
+        rounding = 1e-5 if run.method == "qsim" else 1e-9  # qsim has single precision.
+        if len(rows) < len(begun) or not np.allclose(rows[: len(begun)], begun, 1e-8, rounding):
+            return False
+    return True
+
+
+def _read(directory: Path) -> dict[str, Any]:
+    """What each recorded file of a folder was made from."""
+    path = directory / RECORD
+    if not path.exists():
+        return {}
+    try:
+        content = json.loads(_files.decode(path.read_bytes()))
+        is_ours, version = content["format"] == FORMAT, int(content["version"])
+        if is_ours and version <= VERSION:
+            files = dict(content["files"])
+            if TABLE in files:
+                _difference(files[TABLE], files[TABLE], has_shots=False)  # Reads every entry.
+            return files
+    except (ValueError, KeyError, TypeError, AttributeError):
+        is_ours = False
+    if is_ours:
+        raise ValueError(
+            f"{path} has version {version}, and this release reads up to {VERSION}. "
+            "Upgrade cirq_gaugeprotect."
+        )
+    raise ValueError(f"{path} is damaged or is another program's. Move it away.")
+
+
+def _write(directory: Path, name: str, source: Any) -> None:
+    content = {"format": FORMAT, "version": VERSION, "files": _read(directory) | {name: source}}
+    _files.write_atomically(directory / RECORD, f"{json.dumps(content, indent=1)}\n".encode())
