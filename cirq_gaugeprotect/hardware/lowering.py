@@ -10,7 +10,7 @@ import cirq
 import networkx as nx
 
 from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
-from cirq_gaugeprotect.hardware import networks
+from cirq_gaugeprotect.hardware import factorization, networks
 from cirq_gaugeprotect.hardware.gate_sets import A, B, GateSet, count_two_qubit
 from cirq_gaugeprotect.hardware.single_qubit import Rotation, rotation_of
 
@@ -26,7 +26,7 @@ class Lowering:
     """Lowers operations for one gate set and one set of coupled qubits.
 
     Attributes:
-        routed: The operations, other than pair errors, that needed swaps.
+        routed: The operations that needed swaps, other than pair errors and parts of a matrix.
     """
 
     def __init__(self, gate_set: GateSet, couplers: nx.Graph) -> None:
@@ -83,6 +83,14 @@ class Lowering:
         elif isinstance(gate, cirq.ZPowGate):
             yield op
             return
+        elif width == 3 and _is_matrix(op):
+            # Its outer qubits interact whatever the layout, so those swaps are no news.
+            known = len(self.routed)
+            for piece in factorization.three_qubit_gates(cirq.unitary(op), op.qubits):
+                yield from self._simplify(piece, couplers)
+            is_line = all(couplers.has_edge(*pair) for pair in itertools.pairwise(op.qubits))
+            self.routed[known:] = [] if is_line else [op]
+            return
         else:
             pieces = _decompose(op)
         for piece in pieces:
@@ -121,6 +129,12 @@ def _runs(ops: Sequence[cirq.Operation]) -> Iterator[list[cirq.Operation]]:
     yield run
 
 
+def _is_matrix(op: cirq.Operation) -> bool:
+    if isinstance(op.gate, cirq.MatrixGate):
+        return True
+    return cirq.decompose_once(op, default=None) is None and cirq.has_unitary(op)
+
+
 def _decompose(op: cirq.Operation) -> list[cirq.Operation]:
     """One level of decomposition, with rules for the symbolic gates that Cirq takes as basic."""
     gate, qubits = op.gate, op.qubits
@@ -151,8 +165,6 @@ def _decompose(op: cirq.Operation) -> list[cirq.Operation]:
     if isinstance(gate, cirq.IdentityGate):
         return list(cirq.I.on_each(qubits))
     pieces = cirq.decompose_once(op, default=None)
-    if pieces is None and len(qubits) == 3 and cirq.has_unitary(op):
-        pieces = cirq.three_qubit_matrix_to_operations(*qubits, cirq.unitary(op))
     if pieces is None or not set(qubits).issuperset(q for piece in pieces for q in piece.qubits):
         if cirq.has_unitary(op) or cirq.is_parameterized(op):
             reason = "it has no decomposition on its own qubits. Write it in smaller gates"

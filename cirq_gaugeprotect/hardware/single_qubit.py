@@ -45,7 +45,9 @@ def merge(run: tuple[Rotation, ...]) -> tuple[cirq.Gate, ...]:
     return tuple(_native(*angles) for angles in done)
 
 
-def _append(done: list[list[cirq.TParamVal]], before: float, x: float, after: float) -> None:
+def _append(
+    done: list[list[cirq.TParamVal]], before: cirq.TParamVal, x: float, after: cirq.TParamVal
+) -> None:
     old_before, old_x, between = done[-1][0], done[-1][1], done[-1][2] + before
     if _near(x, 0):
         done[-1] = [old_before, old_x, between + after]
@@ -66,12 +68,14 @@ def _near(exponent: cirq.TParamVal, value: float) -> bool:
     return not cirq.is_parameterized(exponent) and abs(float(exponent) - value) < _EXACT
 
 
-def _euler(matrix: np.ndarray) -> tuple[float, float, float]:
+def _euler(matrix: np.ndarray) -> tuple[cirq.TParamVal, float, cirq.TParamVal]:
     """Exponents (before, x, after) with x from 0 to 1. Small angles keep their precision."""
     special = matrix / cmath.sqrt(matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0])
     total, difference = cmath.phase(special[1, 1]), cmath.phase(1j * special[1, 0])
-    x = 2 * math.atan2(abs(special[1, 0]), abs(special[1, 1]))
-    return (total - difference) / math.pi, x / math.pi, (total + difference) / math.pi
+    x = 2 * math.atan2(abs(special[1, 0]), abs(special[1, 1])) / math.pi
+    if _near(x, 0) or _near(x, 1):  # The phase of the vanishing entry is rounding noise.
+        total = difference = total if x < 0.5 else difference
+    return _tidy((total - difference) / math.pi), x, _tidy((total + difference) / math.pi)
 
 
 def _native(before: cirq.TParamVal, x: cirq.TParamVal, after: cirq.TParamVal) -> cirq.Gate:
@@ -84,7 +88,10 @@ def _native(before: cirq.TParamVal, x: cirq.TParamVal, after: cirq.TParamVal) ->
 
 def _tidy(exponent: cirq.TParamVal) -> cirq.TParamVal:
     # Engine carries float32, so whole turns would cost precision.
-    return exponent if cirq.is_parameterized(exponent) else math.remainder(float(exponent), 2)
+    if cirq.is_parameterized(exponent):
+        return exponent
+    turns = math.remainder(float(exponent), 2)
+    return turns + 2 * (turns < -1 + 1e-7)  # Rounding noise must not choose between −1 and 1.
 
 
 def _serializable(exponent: sympy.Expr) -> sympy.Expr:
