@@ -14,13 +14,13 @@ import networkx as nx
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
-from cirq_gaugeprotect.hardware import compensation, single_qubit
+from cirq_gaugeprotect.hardware import compensation, echoes, single_qubit
 from cirq_gaugeprotect.hardware.device import Device, DeviceLike, QubitLike, load_device
 from cirq_gaugeprotect.hardware.fusion import fused
 from cirq_gaugeprotect.hardware.lowering import Lowering, Pulse
 from cirq_gaugeprotect.hardware.placement import QubitMap, place_moments
 from cirq_gaugeprotect.hardware.resources import Resources, count_resources
-from cirq_gaugeprotect.hardware.scheduling import Scheduler
+from cirq_gaugeprotect.hardware.scheduling import Lowered, Scheduler
 
 _AS_THEY_ARE = cirq.MeasurementGate | cirq.ResetChannel | cirq.WaitGate
 
@@ -65,7 +65,8 @@ def compile_circuit(
 
     The unitary stays the same up to a global phase, and symbols and measurement keys survive.
     Your own gates may stand anywhere. Between qubits that end up apart they are routed with
-    swaps, and a warning says so. Tags are dropped.
+    swaps, and a warning says so. A qubit's consecutive pulses merge into one, unless some of them
+    cancel or one is an echo in a wait: those all stay, each at its time. Tags are dropped.
 
     Args:
         circuit: Unitary gates, measurements, resets and waits.
@@ -103,7 +104,7 @@ def compile_circuit(
     compiler = Compiler(
         device, qubit_map, keep_z_layers=keep_z_layers, compensate=compensate_phases
     )
-    return compiler.compile(moments)
+    return compiler.compile(echoes.marked(moments))
 
 
 class Compiler:
@@ -138,16 +139,16 @@ class Compiler:
         self._valid |= unseen
         if routed := self._lowering.routed:
             warnings.warn(
-                f"{routed[0]} and any gates like it act on qubits that no coupler joins, so they "
-                "were routed with swaps. A layout of your own may avoid that.",
+                f"{_brief(routed[0])} and any gates like it act on qubits that no coupler joins, "
+                "so they were routed with swaps. A layout of your own may avoid that.",
                 stacklevel=3,
             )
             routed.clear()
         circuit = cirq.Circuit.from_moments(*output)
         return CompiledCircuit(circuit, dict(self._qubit_map), self._device)
 
-    def _lower(self, moment: cirq.Moment) -> tuple[list[list[list[Pulse]]], cirq.Moment]:
-        operations, finished = [], []
+    def _lower(self, moment: cirq.Moment) -> Lowered:
+        operations, pinned, finished = [], {}, []
         for op in moment:
             if cirq.control_keys(op):
                 raise ValueError(f"Cannot compile {op}: the devices take no classical control.")
@@ -161,6 +162,11 @@ class Compiler:
                     raise ValueError("keep_z_layers cannot mark a second-order quadratic penalty.")
                 (gate,) = single_qubit.merge((single_qubit.rotation_of(op.gate),))
                 finished.append(gate.on(*placed.qubits).with_tags(*op.tags))
+            elif echoes.ECHO_TAG in op.tags:
+                (pulses,) = self._lowering.variants(placed)
+                pinned[placed.qubits[0]] = tuple(
+                    p.rotation for p in pulses if p.rotation is not None
+                )
             else:
                 try:
                     operations.append(self._variants(placed))
@@ -169,7 +175,7 @@ class Compiler:
                         f"Cannot compile {op}: no path of usable couplers joins its qubits on "
                         f"{list(placed.qubits)}. Give a connected layout."
                     ) from None
-        return operations, cirq.Moment(finished)
+        return Lowered(operations, pinned, cirq.Moment(finished))
 
     def _variants(self, op: cirq.Operation) -> list[list[Pulse]]:
         variants = self._lowering.variants(op)
@@ -177,6 +183,11 @@ class Compiler:
             return variants
         gate = self._device._native.gate
         return [compensation.compensate_block(pulses, gate, self._errors) for pulses in variants]
+
+
+def _brief(op: cirq.Operation) -> str:
+    text = str(op)
+    return text if "\n" not in text else f"The {type(op.gate).__name__} on {list(op.qubits)}"
 
 
 def _hashable(moment: cirq.Moment) -> cirq.Moment:

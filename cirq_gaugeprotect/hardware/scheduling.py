@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import cirq
@@ -19,7 +19,10 @@ _Run = tuple[Rotation, ...]
 
 
 class _Entry(NamedTuple):
-    """A native gate, with the rotations that come just before it on each of its qubits."""
+    """A native gate, with the rotations that come just before it on each of its qubits.
+
+    On one qubit it is those rotations alone, which merge with no others.
+    """
 
     qubits: tuple[cirq.Qid, ...]
     runs: tuple[_Run, ...]
@@ -33,21 +36,34 @@ class _State(NamedTuple):
     waiting: tuple[_Run, ...]
 
 
+class Lowered(NamedTuple):
+    """A moment in pulses.
+
+    Attributes:
+        operations: The variants of each unitary operation.
+        echoes: Pulses that stay by themselves, and wait for all gates of earlier moments.
+        finished: Operations such as measurements, which follow all gates so far.
+    """
+
+    operations: list[list[list[Pulse]]]
+    echoes: dict[cirq.Qid, _Run]
+    finished: cirq.Moment
+
+
 class Scheduler:
     """Schedules each gate as early as it can, and remembers what each moment did to each state.
 
     Args:
         qubits: The device qubits in use.
         gate: The native two-qubit gate.
-        lower: For a moment, the variants of each of its unitary operations, and a moment of
-            finished operations, such as measurements, that follows all gates so far.
+        lower: Turns a moment into pulses.
     """
 
     def __init__(
         self,
         qubits: Sequence[cirq.Qid],
         gate: cirq.Gate,
-        lower: Callable[[cirq.Moment], tuple[list[list[list[Pulse]]], cirq.Moment]],
+        lower: Callable[[cirq.Moment], Lowered],
     ) -> None:
         self._qubits, self._gate, self._lower = qubits, gate, lower
         self._index = {qubit: index for index, qubit in enumerate(qubits)}
@@ -70,7 +86,14 @@ class Scheduler:
 
     def _advance(self, state: _State, moment: cirq.Moment) -> tuple[_State, list[cirq.Moment]]:
         layers, free, waiting = list(state.layers), list(state.free), list(state.waiting)
-        operations, barrier = self._lower(moment)
+        operations, echoes, barrier = self._lower(moment)
+        now = max(free)
+        for qubit, run in echoes.items():
+            i = self._index[qubit]
+            layers += [()] * (now + 1 - len(layers))
+            layers[free[i]] += (_Entry((qubit,), (waiting[i],)),)
+            layers[now] += (_Entry((qubit,), (run,)),)
+            free[i], waiting[i] = now, ()
         for variants in operations:
             for pulse in min(variants, key=lambda pulses: self._finish(pulses, free)):
                 where = [self._index[qubit] for qubit in pulse.qubits]
@@ -101,21 +124,26 @@ class Scheduler:
 
     def _flush(self, state: _State) -> list[cirq.Moment]:
         rendered = [moment for layer in state.layers for moment in self._render(layer)]
-        return rendered + _rotations(dict(zip(self._qubits, state.waiting, strict=True)))
+        return rendered + _rotations(zip(self._qubits, state.waiting, strict=True))
 
     def _render(self, layer: tuple[_Entry, ...]) -> list[cirq.Moment]:
         if layer not in self._rendered:
-            runs = {q: run for e in layer for q, run in zip(e.qubits, e.runs, strict=True)}
+            runs = [pair for e in layer for pair in zip(e.qubits, e.runs, strict=True)]
             # Cirq takes both orders of these gates as equal, but its noise models do not.
-            native = cirq.Moment.from_ops(*(self._gate.on(*sorted(e.qubits)) for e in layer))
-            self._rendered[layer] = [*_rotations(runs), native]
+            native = [self._gate.on(*sorted(e.qubits)) for e in layer if len(e.qubits) == 2]
+            self._rendered[layer] = _rotations(runs) + [cirq.Moment.from_ops(*native)] * bool(
+                native
+            )
         return self._rendered[layer]
 
 
-def _rotations(runs: Mapping[cirq.Qid, _Run]) -> list[cirq.Moment]:
+def _rotations(runs: Iterable[tuple[cirq.Qid, _Run]]) -> list[cirq.Moment]:
     # A run that cancels stays as Z**0, so that the layers do not depend on the angles.
-    rows = [[gate.on(qubit) for gate in merge(run)] for qubit, run in runs.items() if run]
+    rows: dict[cirq.Qid, list[cirq.Operation]] = {}
+    for qubit, run in runs:
+        if run:
+            rows.setdefault(qubit, []).extend(gate.on(qubit) for gate in merge(run))
     return [
         cirq.Moment.from_ops(*(op for op in column if op is not None))
-        for column in itertools.zip_longest(*rows)
+        for column in itertools.zip_longest(*rows.values())
     ]
