@@ -28,8 +28,9 @@ class Resources(Printable):
         duration_ns: One shot, its measurement included.
         fidelity: The probability that no error occurs before the measurement.
         readout_fidelity: The probability that every measured bit is read correctly.
-        postselection_yield: The share of shots with no error that flips a bit. Shots whose errors
-            happen to restore Gauss's law come on top, which matters in small, deep circuits.
+        postselection_yield: The share p of shots with no error that flips a bit. On the virtual
+            devices the true yield lies between p^(3/2) and p^(2/3) while p is above 0.1. Below
+            that, shots that obey Gauss's law by chance can make it many times larger.
     """
 
     qubits: int

@@ -1,5 +1,3 @@
-import collections
-
 import cirq
 import cirq_google
 import numpy as np
@@ -207,15 +205,24 @@ def test_refusals_give_the_reason(ops, reason):
         gp.compile_circuit(cirq.Circuit(ops))
 
 
-@each_target
-def test_predictions_match_the_virtual_device(device, gate_set):
-    ours = quench(4)
-    compiled = gp.compile_circuit(
-        gp.trotter_circuit(ours, 0.4, 4 if gate_set == "cz" else 1, measure=True),
-        device,
-        gate_set=gate_set,
+@pytest.mark.parametrize("strength", [0, 3.4])
+@pytest.mark.parametrize(
+    ("device", "gate_set"),
+    [*(t[:2] for t in TARGETS), ("weber", "sycamore"), ("rainbow", "sqrt_iswap")],
+)
+def test_predictions_match_the_virtual_device(device, gate_set, strength):
+    ours = quench(4, strength=strength)
+    compiled = [
+        gp.compile_circuit(
+            gp.trotter_circuit(ours, 0.4, n, measure=True), device, gate_set=gate_set
+        )
+        for n in ((0, 1, 8) if gate_set == "cz" else (0, 1, 2))
+    ]
+    results = gp.VirtualSampler(compiled[0].device, seed=1).run_batch(
+        [each.circuit for each in compiled], repetitions=200_000
     )
-    bits = gp.VirtualSampler(compiled.device, seed=1).run(compiled.circuit, repetitions=8000)
-    counts = collections.Counter(map(tuple, bits.measurements["lattice"]))
-    physical = sum(n for row, n in counts.items() if not any(ours.model.sector_of(row))) / 8000
-    assert compiled.resources.postselection_yield == pytest.approx(physical, rel=0.15)
+    for each, (result,) in zip(compiled, results, strict=True):
+        predicted = each.resources.postselection_yield
+        low, high = gp.postselect(ours.model, result, confidence=1 - 1e-6).kept.interval
+        assert predicted > 0.1
+        assert predicted ** (3 / 2) < low < high < predicted ** (2 / 3)
