@@ -1,12 +1,12 @@
 # The public interface. `lazy_loader` reads this list at run time.
 from ._version import __version__ as __version__
-from .analysis.files import read_shots as read_shots
 from .analysis.intervals import Estimate as Estimate
 from .analysis.observables import estimate_observable as estimate_observable
 from .analysis.planning import shots_to_distinguish as shots_to_distinguish
 from .analysis.planning import shots_to_resolve as shots_to_resolve
 from .analysis.postselection import PostSelection as PostSelection
 from .analysis.postselection import postselect as postselect
+from .analysis.readers.files import read_shots as read_shots
 from .analysis.readout import ReadoutCalibration as ReadoutCalibration
 from .analysis.run_directory import DamagedRunError as DamagedRunError
 from .analysis.summary import ShotSummary as ShotSummary

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect.analysis import columns
+from cirq_gaugeprotect.analysis.readers import columns
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 
 BIT_ORDERS = ("model", "reversed")

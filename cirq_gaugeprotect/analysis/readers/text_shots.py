@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import cirq
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect.analysis import columns
-from cirq_gaugeprotect.analysis.cells import Cells
+from cirq_gaugeprotect.analysis.readers import columns
+from cirq_gaugeprotect.analysis.readers.cells import Cells
 
 _DELIMITERS = "\t;,|:"
 _NUMERIC = re.compile(r"""(true|false|0b|\de[-+]?\d|[-+\d\s.,;:|'"=\[\]()<>⟩])*""", re.IGNORECASE)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cirq_gaugeprotect as gp
-from cirq_gaugeprotect.analysis import files
+from cirq_gaugeprotect.analysis.readers import files
 from cirq_gaugeprotect.cli.main import main
 from tests.oracle import SAMPLES
 

@@ -13,8 +13,8 @@ import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks, _files, _machine
-from cirq_gaugeprotect.analysis import columns, text_shots
-from cirq_gaugeprotect.analysis.cells import Cells
+from cirq_gaugeprotect.analysis.readers import columns, text_shots
+from cirq_gaugeprotect.analysis.readers.cells import Cells
 from cirq_gaugeprotect.analysis.run_directory import MANIFEST, Run
 from cirq_gaugeprotect.analysis.shots import (
     BIT_ORDERS,

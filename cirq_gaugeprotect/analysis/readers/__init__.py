@@ -1,0 +1,1 @@
+"""Users' shots, from files and tables, with all that these say about themselves."""
