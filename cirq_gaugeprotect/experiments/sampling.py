@@ -5,7 +5,7 @@ from __future__ import annotations
 import cirq
 import numpy as np
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect.analysis.intervals import Estimate
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
 from cirq_gaugeprotect.analysis.violation import estimate_violation
@@ -14,8 +14,9 @@ from cirq_gaugeprotect.circuits.random_noise import (
     FluctuatingErrorNoise,
     OverRotationNoise,
 )
+from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
-from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, Symmetry
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, Symmetry, as_constraints
 
 _Seeded = FluctuatingErrorNoise | OverRotationNoise | AngleErrorNoise
 
@@ -37,7 +38,18 @@ def sample_violation(
         sampler: `cirq.Simulator()` by default.
         readout: Readout errors to undo.
     """
-    symmetry = generators if isinstance(generators, Constraints) else Symmetry(generators)
+    _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
+    repetitions = _limits.REPETITIONS.checked("repetitions", repetitions, minimum=1)
+    _checks.no_symbols("Sampling", circuit)
+    symmetry = as_constraints(
+        generators if isinstance(generators, Constraints) else Symmetry(generators)
+    )
+    _machine.require_memory(
+        16 * repetitions * len(symmetry.qubits), f"Taking {repetitions:,} shots", "Ask for fewer."
+    )
+    # A sampler's noise acts once on a whole subcircuit, and qsim misses measurements inside one.
+    if not any(getattr(op.untagged, "repeat_until", None) for op in circuit.all_operations()):
+        circuit = cirq.Circuit.from_moments(*unrolled(circuit))
     checked_readout(readout, len(symmetry.qubits))
     involved = {qubit for generator in symmetry.gauss_operators() for qubit in generator.qubits}
     if foreign := involved - circuit.all_qubits():
@@ -51,8 +63,7 @@ def sample_violation(
     ):
         raise ValueError("The circuit ends in a measurement. Remove it: the right one is added.")
     result = (sampler or cirq.Simulator()).run(
-        circuit.unfreeze() + symmetry.measurement(),
-        repetitions=_checks.integer("repetitions", repetitions, minimum=1),
+        circuit.unfreeze() + symmetry.measurement(), repetitions=repetitions
     )
     return estimate_violation(symmetry, result, readout=readout)
 
@@ -73,9 +84,20 @@ def sample_ensemble(
         sampler: `cirq.Simulator` by default.
     """
     _checks.instance("noise", noise, _Seeded, "a noise model with a seed")  # type: ignore[arg-type]
-    repetitions = _checks.integer("repetitions", repetitions, minimum=1)
+    _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
+    repetitions = _limits.REPETITIONS.checked("repetitions", repetitions, minimum=1)
+    _checks.no_symbols("Sampling", circuit, noise)
+    clean = cirq.Circuit.from_moments(*unrolled(circuit))
+    if not cirq.is_measurement(clean):
+        raise ValueError("The circuit measures nothing. Build it with measure=True.")
+    task, cure = f"Simulating {repetitions:,} realisations", "Ask for fewer repetitions."
+    width = len(clean.all_qubits())
+    _machine.require_memory(repetitions * (500 + 2 * width), task, cure)
+    # Cirq spends about 0.1 ms on a gate, and its simulator 10 ns more on each amplitude.
+    per_gate = 1e-4 + (1e-8 * 2.0 ** min(width, 40) if sampler is None else 0)
+    _limits.announce(task, repetitions * sum(map(len, clean)) * per_gate, cure)
     first, *seeds = np.random.SeedSequence(noise.seed).generate_state(repetitions + 1).tolist()
-    sampler, clean = sampler or cirq.Simulator(seed=first), circuit.unfreeze()
+    sampler = sampler or cirq.Simulator(seed=first)
     shots = [sampler.run(clean.with_noise(noise.replace(seed=seed))).records for seed in seeds]
     return cirq.ResultDict(
         records={key: np.concatenate([s[key] for s in shots]) for key in shots[0]}

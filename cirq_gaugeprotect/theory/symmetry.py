@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import cirq
 
@@ -13,6 +13,7 @@ from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
 from cirq_gaugeprotect.theory.quench import Quench
+from cirq_gaugeprotect.theory.spectra import why_impossible
 
 
 class Symmetry(Constraints):
@@ -23,7 +24,8 @@ class Symmetry(Constraints):
 
     Args:
         generators: Hermitian `cirq.PauliSum`s that commute with each other.
-        target_sector: The value that each should have. Zeros by default.
+        target_sector: The value that each should have. Zeros by default. Values that no state has,
+            alone or together, are refused.
         qubits: The qubits that are measured, in order. By default the generators' own, sorted.
     """
 
@@ -40,15 +42,44 @@ class Symmetry(Constraints):
         if not support <= set(order) or len(set(order)) < len(order):
             raise ValueError(f"qubits must list each of {sorted(support)} once, got {list(order)}.")
         targets = [0] * len(sums) if target_sector is None else target_sector
-        values = [
-            _checks.real("Each entry of target_sector", value)
-            for value in _checks.items("target_sector", targets, len(sums), "generator")
-        ]
         self._freeze(
             generators=tuple(sums),
-            target_sector=tuple(int(value) if value.is_integer() else value for value in values),
+            target_sector=_targets(targets, len(sums)),
             qubits=order,
         )
+        # The default is checked where it is used, because `protect` needs no target.
+        if target_sector is not None:
+            self.check_targets()
+
+    def check_targets(self) -> None:
+        """Refuses targets that no state has, for which ε could never be zero."""
+        if self._impossibility:
+            raise ValueError(
+                f"{self._impossibility} Give each generator the value that it has in your initial "
+                "state, as in Symmetry(generators, target_sector). The default is zero."
+            )
+
+    @functools.cached_property
+    def _impossibility(self) -> str | None:
+        return why_impossible(vars(self)["generators"], self.target_sector)
+
+    def _arguments(self) -> dict[str, Any]:
+        is_default = not any(self.target_sector) and self._impossibility
+        return super()._arguments() | ({"target_sector": None} if is_default else {})
+
+    @classmethod
+    def _from_json_dict_(cls, *, version: Any = None, **arguments: Any) -> Self:
+        # What was stored opens whatever its targets. They are refused where they are used.
+        targets = arguments.pop("target_sector", None)
+        symmetry = super()._from_json_dict_(version=version, **arguments)
+        if targets is not None:
+            vars(symmetry)["target_sector"] = _targets(targets, len(symmetry.target_sector))
+        return symmetry
+
+    def violation_operator(self) -> cirq.PauliSum:
+        """Returns the mean of (generator − target)², whose expectation is ε."""
+        self.check_targets()
+        return super().violation_operator()
 
     def gauss_operators(self) -> list[cirq.PauliSum]:
         """Returns the generators as they were given."""
@@ -71,11 +102,19 @@ class Symmetry(Constraints):
         return [terms.from_pauli_sum(generator, self.qubits) for generator in rotated]
 
 
+def _targets(targets: Any, count: int) -> tuple[Any, ...]:
+    entries = _checks.items("target_sector", targets, count, "generator")
+    values = (_checks.real("Each entry of target_sector", value) for value in entries)
+    return tuple(int(value) if value.is_integer() else value for value in values)
+
+
 ConstraintsLike = Constraints | Iterable[cirq.PauliSumLike]
 
 
 def as_constraints(model: Any) -> Constraints:
     """A model, a `Symmetry`, or a list of diagonal generators whose targets are zero."""
+    if isinstance(model, Symmetry):
+        model.check_targets()
     if isinstance(model, Constraints):
         return model
     if isinstance(model, Quench) or not isinstance(
@@ -92,6 +131,7 @@ def as_constraints(model: Any) -> Constraints:
             "sample_violation, or end the circuit with Symmetry(generators).measurement() and pass "
             "that Symmetry here."
         )
+    symmetry.check_targets()
     return symmetry
 
 
@@ -104,9 +144,11 @@ def commuting_sums(generators: Any) -> list[cirq.PauliSum]:
     sums = [terms.hermitian_sum("A generator", g) for g in _checks.items("generators", generators)]
     if not sums or not all(generator.qubits for generator in sums):
         raise ValueError(f"Give at least one generator, each on some qubit; got {sums}.")
-    supports = [set(generator.qubits) for generator in sums]
+    axes = [{pair for string in generator for pair in string.items()} for generator in sums]
+    supports = [{qubit for qubit, _ in own} for own in axes]
     for i, j in itertools.combinations(range(len(sums)), 2):
-        if supports[i] & supports[j]:
+        shared = supports[i] & supports[j]
+        if shared and sum(qubit in shared for qubit, _ in axes[i] | axes[j]) > len(shared):
             clashes = [a * b for a in sums[i] for b in sums[j] if not cirq.commutes(a, b)]
             if any(abs(s.coefficient) > 1e-10 for s in cirq.PauliSum.from_pauli_strings(clashes)):
                 raise ValueError(
