@@ -12,7 +12,7 @@ import itertools
 import math
 import zlib
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import cirq
 import numpy as np
@@ -21,6 +21,7 @@ from cirq_gaugeprotect.theory.terms import matrix_of
 
 _WIDEST_GATE, _MOST_STRINGS, _NEGLIGIBLE = 4, 5000, 1e-9
 
+T = TypeVar("T")
 _Sum = dict[frozenset[tuple[cirq.Qid, str]], float]
 
 
@@ -31,11 +32,17 @@ class Breach(NamedTuple):
     op: cirq.Operation
 
 
+def at_generic_values(value: T) -> T:
+    """Gives each symbol a positive value of its own, the same one in every call."""
+    names = cirq.parameter_names(value)
+    values = {name: 0.3 + zlib.crc32(name.encode()) / 2**32 for name in names}
+    return cirq.resolve_parameters(value, values) if values else value
+
+
 def small_gates(ops: Sequence[cirq.Operation]) -> Iterator[cirq.Operation]:
     """The unitary part of a circuit, with wide gates decomposed and symbols at generic values."""
     for op in ops:
-        names = sorted(cirq.parameter_names(op))
-        op = cirq.resolve_parameters(op, {n: 0.3 + zlib.crc32(n.encode()) / 2**32 for n in names})
+        op = at_generic_values(op)
         if op.qubits and cirq.has_unitary(op):
             yield from cirq.decompose(
                 op, keep=lambda o: len(o.qubits) <= _WIDEST_GATE, on_stuck_raise=None

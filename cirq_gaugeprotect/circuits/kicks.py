@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import collections
 import itertools
+import warnings
 from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 import cirq
 import scipy.linalg
 
+from cirq_gaugeprotect.circuits.commutation import at_generic_values
 from cirq_gaugeprotect.circuits.gates import half_turns
 from cirq_gaugeprotect.circuits.layers import operations
 from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.spectra import turned_qubits
 
 _WIDEST_MATRIX = 6  # As much as qsim takes.
 
@@ -24,7 +27,10 @@ class Kick(NamedTuple):
     moments: list[cirq.Moment]
 
 
-def make_kick(generators: Sequence[cirq.PauliSum], angles: Sequence[cirq.TParamVal]) -> Kick:
+def make_kick(
+    generators: Sequence[cirq.PauliSum], angles: Sequence[cirq.TParamVal], inverted: bool = False
+) -> Kick:
+    angles = [-angle if inverted else angle for angle in angles]
     turns: dict[cirq.Qid, cirq.TParamVal] = collections.defaultdict(float)
     ops = []
     for generator, angle in zip(generators, angles, strict=True):
@@ -35,6 +41,32 @@ def make_kick(generators: Sequence[cirq.PauliSum], angles: Sequence[cirq.TParamV
         else:
             ops += _exponential(strings, angle)
     return Kick(dict(turns), list(cirq.Circuit(ops)))
+
+
+def warn_if_trivial(generators: Sequence[cirq.PauliSum], angles: Sequence[cirq.TParamVal]) -> None:
+    """Warns, and does not refuse, because a scan of the angles may pass through such a point."""
+    parts = [
+        [string * float(at_generic_values(angle)) for string in generator if string.qubits]
+        for generator, angle in zip(generators, angles, strict=True)
+    ]
+    turned = turned_qubits([string for part in parts for string in part])
+    alone = [k for k, part in enumerate(parts) if not turned_qubits(part)]
+    together = [k for k, g in enumerate(generators) if turned.isdisjoint(g.qubits)]
+    if not (idle := sorted({*alone, *together})):
+        return
+    if cancelled := [k for k in together if k not in alone]:
+        reason = f"The part of generator {cancelled[0]} cancels against those of the others."
+    else:
+        reason = f"The angle {angles[idle[0]]} makes generator {idle[0]} turn by whole periods."
+    verdict = "The kick is a global phase, so it protects nothing."
+    if turned:
+        listed = ", ".join(map(str, idle[:10])) + ", …" * (len(idle) > 10)
+        verdict = f"The kick has no part from generator{'s' * (len(idle) > 1)} {listed}."
+    warnings.warn(
+        f"{verdict} {reason} Choose angles with which each likely error changes "
+        "Σ angle·generator by about π, and not by a multiple of 2π.",
+        stacklevel=3,
+    )
 
 
 def _exponential(

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
-import numbers
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
 import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.circuits import commutation, kicks
+from cirq_gaugeprotect.circuits.step_ends import StepEnds, step_ends, step_spans
 from cirq_gaugeprotect.circuits.trotter import Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, commuting_sums
-
-StepEnds = Hashable | Iterable[int]
 
 
 class SymmetryWarning(UserWarning):
@@ -38,7 +35,8 @@ def protect(
     """A Cirq transformer that applies exp(−i Σ_k angle_k · generator_k) after each step.
 
     Single Z terms merge into z rotations next to the step's end, or go where the qubit is idle.
-    Only what finds no such place gets a new moment. A global phase is left out.
+    Only what finds no such place gets a new moment. A global phase is left out. The inverse of a
+    tagged step gets the inverse kick, before it.
 
     Args:
         circuit: Left unchanged.
@@ -52,6 +50,10 @@ def protect(
         check: Warn where a step does not commute with a generator. An error that you built in on
             purpose is found too, unless its tag is among the context's `tags_to_ignore`.
         context: Operations with its `tags_to_ignore` are neither changed nor checked.
+
+    Warns:
+        UserWarning: If the kick is a global phase for some generator, or if a part of the circuit
+            looks like a step and gets no kick.
     """
     sums = commuting_sums(generators)
     listed = angles if isinstance(angles, Iterable) else [angles] * len(sums)
@@ -59,8 +61,12 @@ def protect(
         _checks.parameter("An angle", a)
         for a in _checks.items("angles", listed, len(sums), "generator")
     ]
-    kick = kicks.make_kick(sums, values)
-    return _transform("protect", lambda: kick, circuit, sums, after, start, check, context)
+    both = {inverted: kicks.make_kick(sums, values, inverted) for inverted in (False, True)}
+    result = _transform(
+        "protect", both.__getitem__, circuit, generators, sums, after, start, check, context
+    )
+    kicks.warn_if_trivial(sums, values)
+    return result
 
 
 def protect_randomly(
@@ -77,20 +83,28 @@ def protect_randomly(
 
     It turns the errors' growth from quadratic in the number of steps to linear, whereas `protect`
     bounds it. The angles are uniform from 0 to 2π; the other arguments are those of `protect`.
+    An inverted step undoes the latest transformation that is still in force, so an echo stays one.
     """
     sums = commuting_sums(generators)
     rng = np.random.default_rng(seed if seed is None else _checks.integer("seed", seed, 0))
 
-    def draw() -> kicks.Kick:
-        return kicks.make_kick(sums, rng.uniform(0, math.tau, len(sums)).tolist())
+    applied: list[tuple[bool, list[float]]] = []
 
-    return _transform("protect_randomly", draw, circuit, sums, after, start, check, context)
+    def draw(inverted: bool) -> kicks.Kick:
+        if applied and applied[-1][0] != inverted:
+            return kicks.make_kick(sums, applied.pop()[1], inverted)
+        applied.append((inverted, rng.uniform(0, math.tau, len(sums)).tolist()))
+        return kicks.make_kick(sums, applied[-1][1], inverted)
+
+    name = "protect_randomly"
+    return _transform(name, draw, circuit, generators, sums, after, start, check, context)
 
 
 def _transform(
     name: str,
-    next_kick: Callable[[], kicks.Kick],
+    next_kick: Callable[[bool], kicks.Kick],
     circuit: cirq.AbstractCircuit,
+    model: ConstraintsLike,
     generators: Sequence[cirq.PauliSum],
     after: StepEnds,
     start: int | None,
@@ -101,7 +115,10 @@ def _transform(
     if foreign := {qubit for g in generators for qubit in g.qubits} - circuit.all_qubits():
         raise ValueError(f"The generators act on {sorted(foreign)}, but the circuit does not.")
     ignored = context.tags_to_ignore if context else ()
-    moments, ends = _step_ends(circuit, after, ignored)
+    moments, ends = step_ends(name, circuit, after, ignored, model)
+    if start is not None and _checks.integer("start", start, 0) >= len(moments):
+        raise ValueError(f"start must be a moment from 0 to {len(moments) - 1}, got {start}.")
+    _warn_if_too_late(name, moments, ends, generators)
     if check:
         _check_steps(moments, ends, start, generators, {*ignored, cirq.VirtualTag()})
 
@@ -112,10 +129,15 @@ def _transform(
         result: list[cirq.Moment] = []
         for index in range(len(moments)):
             replacement = [moments[index]]
-            if index in ends:
+            if ends.get(index):  # The mirror image of what follows a forward step.
+                replacement, previous = kicks.insert_kick(
+                    next_kick(True), moments[index], result.pop() if result else None, ignored
+                )
+                replacement = [*([] if previous is None else [previous]), *replacement[::-1]]
+            elif index in ends:
                 following = moments[index + 1] if index + 1 < len(moments) else None
                 replacement, following = kicks.insert_kick(
-                    next_kick(), moments[index], following, ignored
+                    next_kick(False), moments[index], following, ignored
                 )
                 moments[index + 1 : index + 2] = [] if following is None else [following]
             result += replacement
@@ -126,51 +148,37 @@ def _transform(
     return cirq.transformer(transformer)(circuit, context=shallow)
 
 
-def _step_ends(
-    circuit: cirq.AbstractCircuit, after: StepEnds, ignored: Sequence[Hashable]
-) -> tuple[list[cirq.Moment], list[int]]:
-    moments = list(circuit)
-    if isinstance(after, numbers.Integral) or (
-        isinstance(after, Iterable) and not isinstance(after, str)
-    ):
-        indices = [
-            _checks.integer("Each of after", i)
-            for i in np.ravel(list(after) if isinstance(after, Iterable) else after)
-        ]
-        if not indices or not all(-len(moments) <= index < len(moments) for index in indices):
-            raise ValueError(
-                f"after must list moments from 0 to {len(moments) - 1}, got {indices}."
-            )
-        return moments, sorted({index % len(moments) for index in indices})
-
-    def is_end(moment: cirq.Moment) -> bool:
-        return after in moment.tags or any(after in op.tags for op in moment)
-
-    # A subcircuit that has the tag itself is one step. Others are opened if they hold it.
-    opened = unrolled(moments, [after, *ignored])
-    if sum(map(is_end, opened)) > sum(map(is_end, moments)):
-        moments = opened
-    if ends := [index for index, moment in enumerate(moments) if is_end(moment)]:
-        return moments, ends
-    raise ValueError(
-        f"No moment or operation has the tag {after!r}. Pass as `after` the tag or the moment "
-        "indices at which your steps end. Our second-order steps have 'midpoint'."
-    )
+def _warn_if_too_late(
+    name: str,
+    moments: Sequence[cirq.Moment],
+    ends: Mapping[int, bool],
+    generators: Sequence[cirq.PauliSum],
+) -> None:
+    waiting = {qubit for generator in generators for qubit in generator.qubits}
+    for index in range(len(moments) - 1, -1, -1):
+        for op in moments[index]:
+            if not waiting.isdisjoint(op.qubits) and not isinstance(op.gate, cirq.MeasurementGate):
+                return
+        if not (waiting := waiting - moments[index].qubits):
+            if max(ends) >= index:
+                warnings.warn(
+                    f"Moment {max(ends)} ends a step, but the final measurement is over by then, "
+                    f"so the kick that {name} adds there does nothing. Name an earlier moment.",
+                    stacklevel=4,
+                )
+            return
 
 
 def _check_steps(
     moments: Sequence[cirq.Moment],
-    ends: Sequence[int],
+    ends: Mapping[int, bool],
     start: int | None,
     generators: Sequence[cirq.PauliSum],
     ignored: set[Hashable],
 ) -> None:
-    if start is None:
-        flips = int(ends[0] > 0 and all(op.gate in (cirq.X, cirq.I) for op in moments[0]))
-        start = max(2 * ends[0] - ends[1] + 1, flips) if len(ends) > 1 else flips
     seen: list[Sequence[cirq.Moment]] = []
-    for first, last in itertools.pairwise([_checks.integer("start", start, 0) - 1, *ends]):
-        if (step := moments[first + 1 : last + 1]) in seen:
+    for first, last in step_spans(moments, ends, start):
+        if (step := moments[first : last + 1]) in seen:
             continue
         seen.append(step)
         own = [cirq.Moment(op for op in m if ignored.isdisjoint(op.tags)) for m in step]
@@ -182,10 +190,10 @@ def _check_steps(
                 if math.isnan(breach.size):
                     verdict = f"spreads generator {number} too far to tell whether they commute"
                 warnings.warn(
-                    f"The step in moments {first + 1} to {last} {verdict}, from {breach.op} on. "
+                    f"The step in moments {first} to {last} {verdict}, from {breach.op} on. "
                     "Protection will suppress that part of the step."
                     + " If it is a state preparation, say with `start` where it ends."
-                    * (last == ends[0]),
+                    * (last == min(ends)),
                     SymmetryWarning,
                     stacklevel=4,
                 )

@@ -7,24 +7,25 @@ realisation, fixed by its seed, and `sample_ensemble` draws a new one for each s
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.circuits.audit import warn_of_hidden_hops
 from cirq_gaugeprotect.circuits.gates import HopGate
-from cirq_gaugeprotect.circuits.noise import (
-    CoherentErrorNoise,
-    StepNoise,
-    is_z_layer,
-    warn_if_steps_are_hidden,
-)
+from cirq_gaugeprotect.circuits.noise import CoherentErrorNoise, StepNoise, warn_if_steps_are_hidden
+from cirq_gaugeprotect.circuits.steps import hop_terms
+from cirq_gaugeprotect.circuits.trotter import RETURN_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.errors import GaugeError
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quench import checked_model
+
+_Places = dict[int, Sequence[cirq.Qid]]
 
 # How much of its value each component of a process keeps from one step to the next. Equal parts
 # with correlation times that double add up to a 1/f spectrum between the longest and the shortest.
@@ -43,7 +44,7 @@ class FluctuatingErrorNoise(CoherentErrorNoise):
         error: Its strength is λ, the size of the fluctuation.
         spectrum: "static" keeps x for the whole circuit, so with `sample_ensemble` it varies from
             shot to shot. "1/f" lets it drift, with correlation times from 1/2 to 1024 steps.
-            "white" draws it anew for each step.
+            "white" draws it anew for each step. Time runs on through inverted steps.
         seed: Fixes the realisation. A longer circuit continues the same one.
         mean: The constant part, in units of λ.
         per_site: Give every term of H₁ an x of its own.
@@ -93,7 +94,6 @@ class FluctuatingErrorNoise(CoherentErrorNoise):
 class _Miscalibration(StepNoise):
     """Multiplies angles by 1 + fraction + spread·x, with a fixed Gaussian x for each qubit."""
 
-    model: GaugeModel
     fraction: float
     spread: float
     seed: int
@@ -108,8 +108,8 @@ class _Miscalibration(StepNoise):
             seed=_checks.integer("seed", seed, minimum=0),
         )
 
-    def _affected(self, moment: cirq.Moment) -> dict[cirq.Operation, cirq.Qid]:
-        """The operations to change, each with the qubit whose factor applies."""
+    def _affected(self, moments: Iterable[cirq.Moment]) -> tuple[list[cirq.Moment], _Places]:
+        """The unrolled moments, and in them the qubits whose operation takes their factor."""
         raise NotImplementedError
 
     def noisy_moments(
@@ -119,18 +119,14 @@ class _Miscalibration(StepNoise):
         factors = dict(
             zip(self.model.qubits, (1 + self.fraction + self.spread * x).tolist(), strict=True)
         )
-        result, found = unrolled(moments), False
-        for index, moment in enumerate(result):
-            if affected := self._affected(moment):
-                found = True
-                changed = (
-                    (op.untagged ** factors[q]).with_tags(*op.tags) for op, q in affected.items()
-                )
-                result[index] = moment.without_operations_touching(
-                    q for op in affected for q in op.qubits
-                ).with_operations(changed)
-        if not found:
-            warn_if_steps_are_hidden(result, type(self).__name__)
+        result, places = self._affected(moments)
+        for index, qubits in places.items():
+            scale = {result[index][qubit].qubits: factors[qubit] for qubit in qubits}
+            ops = (
+                (op.untagged ** scale[op.qubits]).with_tags(*op.tags) if op.qubits in scale else op
+                for op in result[index]
+            )
+            result[index] = cirq.Moment(ops, tags=result[index].tags)
         return result
 
 
@@ -144,9 +140,32 @@ class OverRotationNoise(_Miscalibration):
         seed: Fixes those.
     """
 
-    def _affected(self, moment: cirq.Moment) -> dict[cirq.Operation, cirq.Qid]:
-        hops = (op for op in moment if isinstance(op.gate, HopGate))
-        return {op: op.qubits[1] for op in hops if op.qubits[1] in self.model._position}
+    def _affected(self, moments: Iterable[cirq.Moment]) -> tuple[list[cirq.Moment], _Places]:
+        result, name = unrolled(moments), type(self).__name__
+        places: _Places = {}
+        foreign, others = [], []
+        for index, moment in enumerate(result):
+            links = [link for op in moment if (link := _link_of(op)) is not None]
+            foreign += [moment[link] for link in links if link not in self.model._position]
+            if own := [link for link in links if link in self.model._position]:
+                places[index] = own
+            others.append(moment.without_operations_touching(links))
+        if foreign:
+            warnings.warn(
+                f"{foreign[0]} is not on the model's qubits, so {name} passes it over. Give it the "
+                "circuit's model.",
+                stacklevel=2,
+            )
+        hidden = warn_of_hidden_hops(name, others, (hop.qubits for hop in hop_terms(self.model)))
+        if not (places or foreign or hidden):
+            warn_if_steps_are_hidden(result, name, "Apply it before you decompose or compile.")
+        return result, places
+
+
+def _link_of(op: cirq.Operation) -> cirq.Qid | None:
+    """The link of a hop, which may have control qubits before its own three."""
+    gate = op.gate.sub_gate if isinstance(op.gate, cirq.ControlledGate) else op.gate
+    return op.qubits[-2] if isinstance(gate, HopGate) else None
 
 
 class AngleErrorNoise(_Miscalibration):
@@ -162,7 +181,8 @@ class AngleErrorNoise(_Miscalibration):
         seed: Fixes those.
     """
 
-    def _affected(self, moment: cirq.Moment) -> dict[cirq.Operation, cirq.Qid]:
-        if not is_z_layer(moment, self.model):
-            return {}
-        return {op: op.qubits[0] for op in moment if op.qubits[0] in self.model._position}
+    def _affected(self, moments: Iterable[cirq.Moment]) -> tuple[list[cirq.Moment], _Places]:
+        result, marks = self._steps(moments)
+        if not marks:
+            warn_if_steps_are_hidden(result, type(self).__name__)
+        return result, {mark.index: self.model.qubits for mark in marks if mark.tag != RETURN_TAG}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cirq
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.circuits.layers import layer_moments
 from cirq_gaugeprotect.circuits.preparation import preparation
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
@@ -67,8 +67,9 @@ def trotter_circuit(
         order: 1 or 2.
         measure: End with one measurement of `model.qubits`, under the key "lattice".
     """
-    steps = _checks.integer("steps", steps, minimum=0)
+    steps = _limits.STEPS.checked("steps", steps)
     step = list(build_step(quench, dt, order))
+    _limits.MOMENTS.require(f"With {steps:,} steps, the circuit's length is", steps * len(step))
     warn_if_resonant(quench, dt)
     moments = preparation(quench) + step * steps
     if _checks.flag("measure", measure):

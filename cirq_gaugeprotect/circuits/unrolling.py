@@ -7,38 +7,89 @@ from collections.abc import Collection, Hashable, Iterable
 
 import cirq
 
+from cirq_gaugeprotect import _limits
+from cirq_gaugeprotect.circuits.tags import INVERSE_TAG, with_tags_of
+
 
 def unrolled(
     moments: Iterable[cirq.Moment], closed: Collection[Hashable] = ()
 ) -> list[cirq.Moment]:
     """Opens every `cirq.CircuitOperation` but those with a tag in `closed`, and keeps the moments.
 
-    Each distinct moment is looked at once, so that repeated steps cost next to nothing.
+    Tags survive negative repetitions, with `INVERSE_TAG` beside them. Each distinct moment is
+    looked at once, so that repeated steps cost next to nothing.
     """
     listed = list(moments)
+    _limits.MOMENTS.require("With its repetitions, the circuit's length is", _depth(listed, closed))
+    return _unrolled(listed, closed)
+
+
+def _unrolled(moments: list[cirq.Moment], closed: Collection[Hashable]) -> list[cirq.Moment]:
     # By identity, because some of Cirq's channels and users' gates cannot be hashed.
-    opened = {key: _open(moment, closed) for key, moment in {id(m): m for m in listed}.items()}
-    return [inner for moment in listed for inner in opened[id(moment)]]
+    opened = {key: _open(moment, closed) for key, moment in {id(m): m for m in moments}.items()}
+    return [inner for moment in moments for inner in opened[id(moment)]]
+
+
+def _subcircuit(op: cirq.Operation, closed: Collection[Hashable]) -> cirq.CircuitOperation | None:
+    inner = op.untagged
+    if isinstance(inner, cirq.CircuitOperation) and not any(tag in closed for tag in op.tags):
+        return inner
+    return None
+
+
+def _depth(moments: Iterable[cirq.Moment], closed: Collection[Hashable]) -> int:
+    """The number of moments after unrolling, found without it."""
+
+    def of_loop(op: cirq.CircuitOperation) -> int:
+        if op.repeat_until or cirq.is_parameterized(op.repetitions):
+            count = f"until {op.repeat_until}" if op.repeat_until else f"{op.repetitions} times"
+            raise ValueError(
+                f"A cirq.CircuitOperation repeats {count}, so it cannot be unrolled. Give it a "
+                "number of repetitions."
+            )
+        repetitions = abs(int(op.repetitions))
+        _limits.STEPS.require(
+            "The number of repetitions of a cirq.CircuitOperation is", repetitions
+        )
+        return repetitions * _depth(op.circuit, closed)
+
+    def of_moment(moment: cirq.Moment) -> int:
+        return max([1, *(of_loop(loop) for op in moment if (loop := _subcircuit(op, closed)))])
+
+    distinct = {key: of_moment(moment) for key, moment in {id(m): m for m in moments}.items()}
+    return sum(distinct[id(moment)] for moment in moments)
 
 
 def _moments_of(op: cirq.CircuitOperation) -> list[cirq.Moment]:
-    """`mapped_circuit` drops the tags of moments, so this puts them back."""
-    mapped = op.mapped_circuit()
-    originals = op.circuit.moments[:: -1 if op.repetitions < 0 else 1]
-    return [new.with_tags(*old.tags) for new, old in zip(mapped, itertools.cycle(originals))]
+    """`mapped_circuit` drops the tags of moments, and all tags if it inverts. They are put back."""
+    if op.repetitions < 0:
+        originals = op.circuit.moments[::-1]
+        inverse = (with_tags_of(moment, moment**-1, True) for moment in originals)
+        op = op.replace(circuit=cirq.FrozenCircuit(*inverse), repetitions=-op.repetitions)
+    mapped = list(op.mapped_circuit())
+    pairs = zip(mapped, itertools.cycle(op.circuit))
+    tagged = {
+        key: new if new.tags else new.with_tags(*old.tags)
+        for key, (new, old) in {(id(n), id(o)): (n, o) for n, o in pairs}.items()
+    }
+    return [tagged[id(new), id(old)] for new, old in zip(mapped, itertools.cycle(op.circuit))]
 
 
 def _open(moment: cirq.Moment, closed: Collection[Hashable]) -> list[cirq.Moment]:
     plain, parts = [], []
     for op in moment:
-        if isinstance(op.untagged, cirq.CircuitOperation) and not any(t in closed for t in op.tags):
-            parts.append(unrolled(_moments_of(op.untagged), closed))
+        if loop := _subcircuit(op, closed):
+            parts.append(_unrolled(_moments_of(loop), closed))
         else:
             plain.append(op)
     if not parts:
         return [moment]
-    result = [
-        cirq.Moment(*column, tags=tuple(tag for inner in column for tag in inner.tags))
-        for column in itertools.zip_longest([cirq.Moment(plain)], *parts, fillvalue=cirq.Moment())
-    ]
-    return [*result[:-1], result[-1].with_tags(*moment.tags)]
+    columns = list(itertools.zip_longest([cirq.Moment(plain)], *parts, fillvalue=cirq.Moment()))
+    joined = {
+        key: cirq.Moment(*column, tags=tuple(tag for inner in column for tag in inner.tags))
+        for key, column in {tuple(map(id, column)): column for column in columns}.items()
+    }
+    result = [joined[tuple(map(id, column))] for column in columns]
+    end = 0 if INVERSE_TAG in moment.tags else -1
+    result[end] = result[end].with_tags(*moment.tags)
+    return result

@@ -18,6 +18,7 @@ GENERATORS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:The kick")  # Zero is among the angles.
 @given(
     generators=st.sampled_from(GENERATORS),
     seed=st.integers(0, 999),

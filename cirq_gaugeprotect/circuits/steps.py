@@ -1,0 +1,146 @@
+"""Finds our Trotter steps in a circuit, also those that were inverted or lost their tags."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect.circuits.commutation import at_generic_values
+from cirq_gaugeprotect.circuits.gates import HopGate, PenaltyGate
+from cirq_gaugeprotect.circuits.mirrors import restore_mirrored
+from cirq_gaugeprotect.circuits.tags import INVERSE_TAG, find_marks
+from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.terms import Hop
+
+STEP_TAGS = (Z_LAYER_TAG, MIDPOINT_TAG, RETURN_TAG)
+
+
+def restore_tags(
+    moments: Sequence[cirq.Moment], model: GaugeModel | None = None, dt: cirq.TParamVal = 1.0
+) -> list[cirq.Moment]:
+    """Returns the moments with tags on all steps, and `INVERSE_TAG` too on the inverted ones.
+
+    A step is known by its hops around a z layer or, if it is compiled or cut short by a fold, by
+    the tagged step that it mirrors.
+
+    Args:
+        moments: Unrolled.
+        model: With `dt`, it gives the sign of a forward hop where no tagged step does.
+        dt: δt, of which only the sign counts.
+    """
+    return restore_mirrored(_by_structure(moments, model, dt), STEP_TAGS, copies=True)
+
+
+def hops_in(moment: Iterable[cirq.Operation]) -> list[cirq.Operation]:
+    return [op for op in moment if isinstance(op.gate, HopGate)]
+
+
+def hop_terms(model: GaugeModel) -> list[Hop]:
+    return [term for layer in model._layers() for term in layer if isinstance(term, Hop)]
+
+
+def sign_of(angle: cirq.TParamVal) -> int:
+    """Symbols count as positive."""
+    return int(np.sign(float(at_generic_values(angle))))
+
+
+def _by_structure(
+    moments: Sequence[cirq.Moment], model: GaugeModel | None, dt: cirq.TParamVal
+) -> list[cirq.Moment]:
+    """A step's hops run through the odd bonds and then the even ones on the way to its z layer,
+    and in the other order on the way from it. So each z layer's neighbours tell what it is."""
+    result = list(moments)
+    distinct = {id(moment): moment for moment in moments}
+    hops = {key: found for key, moment in distinct.items() if (found := hops_in(moment))}
+    lattice = {qubit for found in hops.values() for op in found for qubit in op.qubits}
+    links = {op.qubits[1] for found in hops.values() for op in found}
+    z_layers = {
+        key
+        for key, moment in distinct.items()
+        if lattice <= {op.qubits[0] for op in moment if isinstance(op.gate, cirq.ZPowGate)}
+    }
+    marks = {mark.index: mark for mark in find_marks(moments, STEP_TAGS[:2])}
+    # The positions of hop layers and z layers. All else may stand between them.
+    line = [i for i, m in enumerate(moments) if id(m) in hops or id(m) in z_layers or i in marks]
+    untagged = [k for k, i in enumerate(line) if i not in marks and id(moments[i]) not in hops]
+    if not hops or not untagged:
+        return result
+    claimed: set[int] = set()
+
+    def sweep(k: int, direction: int) -> list[int]:
+        """The places in `line`, outwards from k, of unclaimed hops that cover each link once."""
+        places, left = [], set(links)
+        while left:
+            k += direction
+            inside = 0 <= k < len(line) and k not in claimed
+            own = {op.qubits[1] for op in hops.get(id(moments[line[k]]), ())} if inside else set()
+            if not own or not own <= left:
+                return []
+            places.append(k)
+            left -= own
+        return places
+
+    def layer(k: int) -> list[cirq.Operation]:
+        return hops[id(moments[line[k]])]
+
+    def sign(places: list[int]) -> int:
+        return sign_of(layer(places[-1])[0].gate.theta)  # type: ignore[union-attr]
+
+    forward = 0
+    for k, index in enumerate(line):
+        if mark := marks.get(index):
+            second = mark.tag == MIDPOINT_TAG
+            for direction in (-1, 1) if second else (1 if mark.inverted else -1,):
+                claimed.update(places := sweep(k, direction))
+                if places and not forward:
+                    forward = sign(places) * (-1 if mark.inverted else 1)
+    if not forward and model is not None and (terms := hop_terms(model)):
+        forward = sign_of(terms[0].coefficient * dt)
+
+    for k in untagged:
+        index = line[k]
+        order = [*(model.qubits if model else ()), *(q for op in moments[index] for q in op.qubits)]
+        first = next(qubit for qubit in order if qubit in links)
+        before, after = (
+            places if places and any(op.qubits[1] == first for op in layer(places[-1])) else []
+            for places in (sweep(k, -1), sweep(k, 1))
+        )
+        if before and after and len(links) == 1:
+            # A lone bond has no order. Its hop belongs to the next z layer if that needs one.
+            is_needed = after[0] + 1 in untagged and sign(after) * forward >= 0
+            after = [] if is_needed or sign(before) != sign(after) else after
+        direction = forward * sign(before or after) if before or after else 0
+        if before and after:
+            if direction == 0 or sign(before) != sign(after):
+                continue
+            tags = [INVERSE_TAG] * (direction < 0)
+            result[index] = _tagged(result[index], lattice, MIDPOINT_TAG, *tags)
+            last = _last_penalty(moments, index, line[k + direction])
+            result[last] = _tagged(result[last], lattice, RETURN_TAG, *tags)
+        elif before and direction >= 0:
+            result[index] = _tagged(result[index], lattice, Z_LAYER_TAG)
+        elif after and direction <= 0:
+            result[index] = _tagged(result[index], lattice, Z_LAYER_TAG, INVERSE_TAG)
+        else:
+            continue
+        claimed.update(before, after)
+    return result
+
+
+def _last_penalty(moments: Sequence[cirq.Moment], start: int, stop: int) -> int:
+    """The farthest moment of a quadratic penalty between the z layer and the hops, or `start`."""
+    between = range(start, stop, 1 if stop > start else -1)
+    held = (i for i in between if any(isinstance(op.gate, PenaltyGate) for op in moments[i]))
+    return [start, *held][-1]
+
+
+def _tagged(moment: cirq.Moment, lattice: set[cirq.Qid], *tags: str) -> cirq.Moment:
+    def marked(op: cirq.Operation) -> cirq.Operation:
+        if isinstance(op.gate, cirq.ZPowGate | PenaltyGate) and lattice.issuperset(op.qubits):
+            return op.with_tags(*(tag for tag in tags if tag not in op.tags))
+        return op
+
+    return cirq.Moment(map(marked, moment), tags=moment.tags)
