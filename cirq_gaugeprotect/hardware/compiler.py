@@ -12,6 +12,7 @@ import cirq
 import networkx as nx
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.circuits.steps import restore_tags
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.hardware import compensation, echoes, single_qubit
@@ -93,6 +94,8 @@ def compile_circuit(
         exclude_couplers=exclude_couplers,
     )
     moments = list(map(_hashable, unrolled(circuit)))
+    if keep_z_layers:
+        moments = restore_tags(moments)
     qubits = {qubit for moment in set(moments) for qubit in moment.qubits}
     if not qubits or any(qubit.dimension != 2 for qubit in qubits):
         raise ValueError(f"The circuit must act on qubits, but it acts on {sorted(qubits)}.")

@@ -12,7 +12,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cirq_gaugeprotect as gp
-from cirq_gaugeprotect.circuits.steps import restore_tags
 from tests.oracle import Lattice
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -148,7 +147,7 @@ def test_a_users_own_z_layer_is_no_step():
 def test_compiled_steps_are_inverted(order, invert_first):
     step = gp.trotter_step(QUENCH, DT, order=order)
     source = step * 2 + POKE + step**-1 * 2 if invert_first else step * 2
-    compiled = gp.compile_circuit(cirq.Circuit(restore_tags(source.moments)), keep_z_layers=True)
+    compiled = gp.compile_circuit(source, keep_z_layers=True)
     placed = MODEL.replace(qubits=[compiled.qubit_map[q] for q in MODEL.qubits])
     echo = compiled.circuit
     cirq_google.CIRCUIT_SERIALIZER.serialize(echo)
