@@ -58,6 +58,8 @@ REPETITIONS = Limit(10**9, "shots", "Ask for fewer; shots_to_resolve says how ma
 CIRCUITS = Limit(10**5, "circuits", "Ask for fewer depths or fewer random instances.")
 SWEEP_POINTS = Limit(10**6, "points", "Use a coarser grid.")
 TIMES = Limit(10**7, "times", "Ask for fewer; the running mean is exact however few there are.")
+RADIUS = Limit(10**6, "generators", "To check them all, use global post-selection.")
+DIGITS = Limit(4000, "digits", "Use smaller numbers.")  # Python prints up to 4300.
 WORKERS = Limit(1024, "workers", "Use about one per core.")
 
 _WORTH_SAYING = 60.0

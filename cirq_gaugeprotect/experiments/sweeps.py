@@ -6,6 +6,7 @@ import concurrent.futures
 import hashlib
 import json
 import math
+import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -15,20 +16,23 @@ import cirq
 import numpy as np
 import pandas as pd
 
-from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect import _checks, _files, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect.experiments.array_files import Arrays, read_arrays, write_arrays
+from cirq_gaugeprotect.experiments.grids import listed_points
 from cirq_gaugeprotect.simulation import truncation
-from cirq_gaugeprotect.simulation.digital import METHODS, simulate_quietly
+from cirq_gaugeprotect.simulation.digital import METHODS, forecast_seconds, simulate_quietly
+from cirq_gaugeprotect.simulation.space import require_width
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
-from cirq_gaugeprotect.theory.zeno import harmful_leaks
+from cirq_gaugeprotect.theory.zeno import harmful_leak
 
 FORMAT, VERSION = "cirq_gaugeprotect.sweep", 1
 _COLUMNS = ("step", "time", "violation", "mean_violation", "matter_density", "truncation_error")
+_SECONDS_PER_POINT = 4e-3  # Besides its steps.
 
 
 class _Point(NamedTuple):
-    quench: Quench
+    values: Mapping[str, float]
     dt: float
     steps: int
     name: str  # Of its file: a hash of the symbols' values, δt and the number of steps.
@@ -74,18 +78,35 @@ def sweep(
         "method": _checks.choice("method", method, METHODS),
         "max_violation": max_violation and _checks.integer("max_violation", max_violation, 0),
     }
-    values = _values(checked_quench(quench), _checks.parameter("dt", dt), params)
-    points = [_point(quench, dt, each, steps, duration) for each in values]
+    if executor is not None:
+        example = "a concurrent.futures.Executor, such as Dask's client.get_executor()"
+        _checks.instance("executor", executor, concurrent.futures.Executor, example)
+    require_width(checked_quench(quench))
+    values = _values(quench, _checks.parameter("dt", dt), params)
+    points = [_point(dt, each, steps, duration) for each in values]
+    count = sum(point.steps + 1 for point in points) if every_step else len(points)
+    _machine.require_memory(
+        24 * (len(_COLUMNS) + len(values[0])) * count + 2000 * len(points),
+        f"A table of {count} rows",
+        "Use fewer points, or leave out every_step.",
+    )
+
+    def kept(arrays: Arrays) -> Arrays:
+        return arrays if every_step else {name: array[-1:].copy() for name, array in arrays.items()}
+
     store = _Store(directory, quench, options)
-    done = {point: arrays for point in points if (arrays := store.read(point)) is not None}
-    todo = [point for point in dict.fromkeys(points) if point not in done]
-    with progress_bar(progress, len(todo), "Sweeping", "point") as bar:
-        for point, arrays in _compute(todo, options, executor):
-            store.write(point, arrays)
-            done[point] = arrays
-            bar.update()
-    rows = slice(None) if every_step else slice(-1, None)
-    parts = [{name: array[rows] for name, array in done[point].items()} for point in points]
+    done = {point.name: kept(arrays) for point in points if (arrays := store.read(point))}
+    todo = list({point.name: point for point in points if point.name not in done}.values())
+    if todo:
+        _announce(quench, todo, options, 1 if executor is None else _machine.core_count())
+        work = [(cirq.resolve_parameters(quench, dict(point.values)), point) for point in todo]
+        store.prepare()
+        with progress_bar(progress, len(todo), "Sweeping", "point") as bar:
+            for point, arrays in _compute(work, options, executor):
+                store.write(point, arrays)
+                done[point.name] = kept(arrays)
+                bar.update()
+    parts = [done[point.name] for point in points]
     lengths = [len(part["step"]) for part in parts]
     table = {name: np.repeat([each[name] for each in values], lengths) for name in values[0]}
     table |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -105,11 +126,8 @@ def _values(quench: Quench, dt: cirq.TParamVal, params: cirq.Sweepable) -> list[
     if clash := symbols.intersection([*_COLUMNS, "resonant"]):
         raise ValueError(f"The symbol {min(clash)!r} has the name of a column. Rename it.")
     values = [
-        {
-            str(name): _checks.real(f"The value of {name}", value)
-            for name, value in r.param_dict.items()
-        }
-        for r in cirq.to_resolvers(params)
+        {str(name): _checks.real(f"The value of {name}", value) for name, value in point}
+        for point in listed_points(params)
     ]
     for each in values or [{}]:
         if each.keys() != symbols or not values:
@@ -121,43 +139,58 @@ def _values(quench: Quench, dt: cirq.TParamVal, params: cirq.Sweepable) -> list[
 
 
 def _point(
-    quench: Quench,
     dt: cirq.TParamVal,
     values: Mapping[str, float],
     steps: int | None,
     duration: float | None,
 ) -> _Point:
-    resolver = cirq.ParamResolver(dict(values))
-    step = _checks.positive("dt", resolver.value_of(dt))
+    step = _checks.positive(
+        "dt", cirq.ParamResolver(dict(values)).value_of(dt) if cirq.is_parameterized(dt) else dt
+    )
     if duration is not None:
-        steps = max(math.floor(_checks.positive("duration", duration) / step + 0.5), 1)
-    steps = _checks.integer("steps", steps, minimum=0)
+        ratio = _checks.positive("duration", duration) / step
+        _limits.STEPS.require(f"duration / dt = {float(duration):g} / {step:g} is", round(ratio, 0))
+        steps = max(math.floor(ratio + 0.5), 1)
+    steps = _limits.STEPS.checked("steps", steps)
     name = hashlib.sha256(json.dumps([values, step, steps], sort_keys=True).encode()).hexdigest()
-    return _Point(cirq.resolve_parameters(quench, resolver), step, steps, name[:24])
+    return _Point(values, step, steps, name[:24])
 
 
-def _simulate(point: _Point, options: dict[str, Any]) -> Arrays:
-    run = simulate_quietly(point.quench, point.dt, point.steps, **options)
+def _announce(quench: Quench, points: list[_Point], options: dict[str, Any], workers: int) -> None:
+    """Also refuses points that cannot fit. A strength of zero makes some cheaper than the rest."""
+    longest = max(max(point.steps for point in points), 1)
+    samples = (points[k] for k in {0, len(points) // 2, len(points) - 1})
+    seconds = max(
+        forecast_seconds(cirq.resolve_parameters(quench, dict(each.values)), longest, **options)
+        for each in samples
+    )
+    steps = sum(point.steps for point in points)
+    _limits.announce(
+        f"Sweeping {len(points)} points, with {steps} steps in all,",
+        (seconds * steps / longest + _SECONDS_PER_POINT * len(points)) / workers,
+    )
+
+
+def _simulate(quench: Quench, point: _Point, options: dict[str, Any]) -> Arrays:
+    run = simulate_quietly(quench, point.dt, point.steps, **options)
     error = np.zeros(len(run.times)) if run.truncation_error is None else run.truncation_error
     series = (run.times, run.violation, run.mean_violation, run.matter_density.mean(axis=1), error)
     arrays = dict(zip(_COLUMNS, (np.arange(len(run.times)), *series), strict=True))
-    return arrays | {
-        "resonant": np.full(len(run.times), bool(harmful_leaks(point.quench, point.dt)))
-    }
+    return arrays | {"resonant": np.full(len(run.times), bool(harmful_leak(quench, point.dt)))}
 
 
 def _compute(
-    points: list[_Point], options: dict[str, Any], executor: concurrent.futures.Executor | None
+    work: list[tuple[Quench, _Point]],
+    options: dict[str, Any],
+    executor: concurrent.futures.Executor | None,
 ) -> Iterator[tuple[_Point, Arrays]]:
     if executor is None:
-        yield from ((point, _simulate(point, options)) for point in points)
+        yield from ((point, _simulate(quench, point, options)) for quench, point in work)
         return
-    example = "a concurrent.futures.Executor, such as Dask's client.get_executor()"
-    _checks.instance("executor", executor, concurrent.futures.Executor, example)
-    futures = {executor.submit(_simulate, point, options): point for point in points}
+    futures = {executor.submit(_simulate, quench, point, options): point for quench, point in work}
     try:
         for future in concurrent.futures.as_completed(futures):
-            yield futures[future], future.result()
+            yield futures.pop(future), future.result()
     finally:
         for future in futures:
             future.cancel()
@@ -170,21 +203,34 @@ class _Store:
         self, directory: _files.PathLike | None, quench: Quench, options: dict[str, Any]
     ) -> None:
         self._directory = None if directory is None else Path(directory)
+        self._content = {"format": FORMAT, "version": VERSION, "quench": quench, **options}
+        if self._directory is not None and (self._directory / "sweep.json").exists():
+            self._check(self._directory / "sweep.json")
+
+    def prepare(self) -> None:
+        """Makes the directory, and finds out before any point is computed if it can be written."""
         if self._directory is None:
             return
         path = self._directory / "sweep.json"
-        content = {"format": FORMAT, "version": VERSION, "quench": quench, **options}
-        if not path.exists():
+        try:
             self._directory.mkdir(parents=True, exist_ok=True)
-            _files.write_atomically(path, cirq.to_json(content).encode())
+            tempfile.TemporaryFile(dir=self._directory).close()
+        except OSError as error:
+            reason = f"Cannot keep a sweep here ({error.strerror}). Use another directory"
+            raise OSError(error.errno, reason, str(self._directory)) from None
+        if not path.exists():
+            _files.write_atomically(path, cirq.to_json(self._content).encode())
+        self._check(path)
+
+    def _check(self, path: Path) -> None:
         try:
             stored = cirq.read_json(path)
         except (ValueError, TypeError, KeyError) as error:
             raise ValueError(f"{path} cannot be read ({error}). Use another directory.") from None
-        for name, value in content.items():
+        for name, value in self._content.items():
             if stored.get(name) != value:
                 raise ValueError(
-                    f"{directory} holds a different sweep: its {name} is "
+                    f"{self._directory} holds a different sweep: its {name} is "
                     f"{stored.get(name)!r:.200}, not {value!r:.200}. Use another directory."
                 )
 

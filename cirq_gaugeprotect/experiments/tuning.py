@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 import scipy.optimize
 
-from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.circuits.trotter import trotter_step
@@ -18,11 +18,11 @@ from cirq_gaugeprotect.hardware.compiler import Compiler
 from cirq_gaugeprotect.hardware.device import Device, DeviceLike, load_device
 from cirq_gaugeprotect.hardware.placement import place
 from cirq_gaugeprotect.simulation import qsim_engine
-from cirq_gaugeprotect.simulation.digital import simulate_quietly
+from cirq_gaugeprotect.simulation.digital import forecast_seconds, simulate_quietly
 from cirq_gaugeprotect.theory.errors import LocalError
 from cirq_gaugeprotect.theory.protection import LinearProtection, ideal_strength
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
-from cirq_gaugeprotect.theory.transitions import transitions
+from cirq_gaugeprotect.theory.transitions import jump_matrix, transitions
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,7 +82,7 @@ def tune_protection(
         progress: Show a progress bar on standard error.
     """
     bare, dt = checked_quench(quench).replace(protection=None), _checks.positive("dt", dt)
-    steps = _checks.integer("steps", steps, minimum=1)
+    steps = _limits.STEPS.checked("steps", steps, minimum=1)
     _checks.no_symbols("Tuning", bare)
     if quench.error is None and device is None:
         raise ValueError(
@@ -91,6 +91,15 @@ def tune_protection(
     start = quench.protection or LinearProtection.recommended(quench.model, dt)
     start = _checks.instance("The protection to tune", start, LinearProtection, "linear")
     formula = start.replace(strength=ideal_strength(start.coefficients, dt))
+    sites, order = len(quench.model.target_sector), _checks.choice("order", order, (1, 2))
+    # A compiled step has about three times the gates, and runs on qsim.
+    method, factor = ("auto", 1) if device is None else ("qsim", 3)
+    each = 0.003 + factor * forecast_seconds(bare.replace(protection=formula), steps, order, method)
+    count = 60 + 100 * sites * bool(per_site)
+    _limits.announce(
+        f"Tuning on about {count} circuits of {steps} steps and {sites} sites",
+        count * each,
+    )
     measure = (
         _on_device(bare, dt, steps, order, load_device(device), phase_compensation)
         if device is not None
@@ -139,9 +148,7 @@ def _tune_angles(
 
     # First-order theory is cheap and smooth, so it finds the valleys; simulation then ranks them.
     found = transitions(bare.model, bare.error or LocalError(1))
-    jumps = np.array([each.deviation for each in found]).reshape(
-        len(found), len(start.coefficients)
-    )
+    jumps = jump_matrix(bare.model, [each.jump for each in found]).toarray()
     weights = np.array([each.amplitude**2 for each in found]) * (jumps**2).sum(axis=1)
 
     def first_order(angles: np.ndarray) -> float:
@@ -164,7 +171,6 @@ def _on_device(
         raise ValueError(
             f"The calibration of {device.name} has no coherent errors to tune against."
         )
-    _machine.require_memory(qsim_engine.memory_needed(bare), "Tuning", "Tune a shorter lattice.")
     qubit_map, errors = place(bare.model, device), device._rates.coherent
     compiler = Compiler(device, qubit_map, keep_z_layers=True, compensate=compensate)
     back = {placed: qubit for qubit, placed in qubit_map.items()}

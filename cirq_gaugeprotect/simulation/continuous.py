@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
-from cirq_gaugeprotect.simulation import chebyshev, sector_state, truncation
+from cirq_gaugeprotect.simulation import chebyshev, cost, sector_state, truncation
 from cirq_gaugeprotect.simulation.diagonalization import Block
 from cirq_gaugeprotect.simulation.low_rank import EPSILON
 from cirq_gaugeprotect.simulation.observables import Observables
@@ -57,17 +57,17 @@ def evolve(
     """
     _checks.no_symbols("evolve", checked_quench(quench))
     _checks.choice("method", method, ("auto", "dense", "chebyshev"))
-    listed = _checks.items("times", times if isinstance(times, Iterable) else [times])
-    given = np.array([_checks.real("Each time", time) for time in listed])
-    if not len(given) or given.min() < 0:
-        raise ValueError(f"Give at least one time, and none below 0; got {given}.")
+    given = _checked_times(times)
     ascending, order = np.unique(given, return_inverse=True)
     hamiltonian, bound = Hamiltonian(quench), truncation.checked_bound(quench, max_violation)
     if hamiltonian.widest > _WIDEST_TERM:
         raise ValueError(f"evolve takes terms on up to {_WIDEST_TERM} qubits. Use simulate.")
+    hamiltonian.require_finite_phases("t", float(ascending[-1]))
     space, width = space_of(quench, hamiltonian, bound), len(quench.model.qubits)
+    outputs = (40 * width + 200) * len(given)
+    _machine.require_memory(outputs, f"Recording {len(given)} times", "Ask for fewer times.")
     _machine.require_memory(
-        chebyshev.memory_needed(space) + return_state * 16 * 2**width,
+        outputs + chebyshev.memory_needed(space) + return_state * 16 * 2**width,
         f"Evolving {width} qubits on {space.size:.3g} basis states",
         f"Use fewer sites, {'leave out return_state, ' * return_state}or set max_violation.",
     )
@@ -90,6 +90,21 @@ def evolve(
     )
     truncation.warn_if_large(run)
     return run
+
+
+def _checked_times(times: float | Iterable[float]) -> np.ndarray:
+    if isinstance(times, np.ndarray) and times.ndim <= 1 and times.dtype.kind in "fiu":
+        _limits.TIMES.require("The length of times is", times.size)
+        given = times.astype(float).reshape(-1)
+        for time in given[~np.isfinite(given)][:1].tolist():
+            _checks.real("Each time", time)
+    else:
+        listed = _limits.TIMES.listed("times", times if isinstance(times, Iterable) else [times])
+        given = np.array([_checks.real("Each time", time) for time in listed])
+    if not len(given) or given.min() < 0:
+        found = f"{given.min():g}" if len(given) else "none"
+        raise ValueError(f"Give at least one time, and none below 0; got {found}.")
+    return given
 
 
 # Every observable and last the weight at the truncation's edge, with a row per time; the running
@@ -129,6 +144,10 @@ def _solve(
                 f"{space.size} states. Use shorter times, a smaller V, or few enough sites for "
                 "the dense method."
             )
+        _limits.announce(
+            f"Evolving {space.size} states to t = {times[-1]:g}, at {len(times)} times,",
+            cost.chebyshev_seconds(hamiltonian, space, work / space.size, len(times)),
+        )
         meter = sector_state.Meter(space, team, edge)
         violation = sum(sector_state.diagonal_values(space, [term])[0] for term in squares)
         rows, means = [], []
@@ -150,6 +169,10 @@ def _dense(
     if block is None:
         raise MemoryError(f"{space.size} basis states are too many to diagonalise. {ways_out}")
     _machine.require_memory(block.memory_needed(), f"Diagonalising {block.size} states", ways_out)
+    _limits.announce(
+        f"Diagonalising {block.size} states, for {len(times)} times,",
+        cost.dense_seconds(block.size, block.is_complex, len(times)),
+    )
     values = sector_state.diagonal_values(space, Observables(space.model).terms)
     outermost = space.grid.violations[space.grid.coordinates(np.arange(space.size))[1]] > edge
     values = block.average(np.vstack([values, outermost]))

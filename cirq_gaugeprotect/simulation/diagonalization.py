@@ -43,6 +43,10 @@ class Block:
         weights = 1 / np.sqrt(np.bincount(classes))[classes]
         self.embedding = scipy.sparse.csr_array((weights, (np.arange(space.size), classes)))
 
+    @property
+    def is_complex(self) -> bool:
+        return bool(np.iscomplexobj(self._matrix))
+
     def memory_needed(self) -> int:
         """LAPACK holds three matrices, and the running mean needs as many."""
         return 5 * self.size**2 * self._matrix.dtype.itemsize

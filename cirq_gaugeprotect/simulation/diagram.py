@@ -19,6 +19,7 @@ from cirq_gaugeprotect.theory.model import GaugeModel
 _FIELD = (
     2**40
 )  # Each charge has a field this large in one long integer, so one addition serves all.
+_MOST_NODES = 2 * 10**6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,6 +120,10 @@ def build_diagram(
                 key = charge, bits & needed[q], violation
                 children.append(following.setdefault(key, levels[-1] + len(following)))
         level = following
+        if levels[-1] + len(level) > _MOST_NODES:
+            raise MemoryError(
+                f"The basis of these {width} qubits is too intricate to list. Use fewer sites."
+            )
         violations += [violation for _, _, violation in level]
         levels.append(levels[-1] + len(level))
     counts = [0] * levels[-2] + [1] * len(level)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import qsimcirq
 
-from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect.circuits.trotter import build_step
-from cirq_gaugeprotect.simulation import qsim_engine, sector_engine, sector_state, truncation
-from cirq_gaugeprotect.simulation.space import Hamiltonian, Space, bits_of, space_of
+from cirq_gaugeprotect.simulation import cost, qsim_engine, sector_engine, sector_state, truncation
+from cirq_gaugeprotect.simulation.space import Hamiltonian, Space, bits_of, require_width, space_of
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.zeno import warn_if_resonant
@@ -59,6 +59,7 @@ def simulate(
         TruncationWarning: If the error of the truncation may exceed 5 %.
     """
     _checks.no_symbols("simulate", checked_quench(quench), dt)
+    require_width(quench)
     warn_if_resonant(quench, _checks.positive("dt", dt))
     if qsim_options is not None and method != "qsim":
         _checks.choice("With qsim_options, method", method, ["auto", "qsim"])
@@ -75,6 +76,7 @@ def simulate(
         seed,
         qsim_options,
         progress,
+        forecast=True,
     )
     truncation.warn_if_large(run)
     return run
@@ -92,15 +94,20 @@ def simulate_quietly(
     seed: int | None = None,
     qsim_options: qsimcirq.QSimOptions | None = None,
     progress: bool = False,
+    forecast: bool = False,
 ) -> Trajectory:
-    """`simulate` with no warnings, for scans that report them in their own way."""
-    dt, steps = _checks.positive("dt", dt), _checks.integer("steps", steps, minimum=0)
+    """`simulate` with no warnings or forecast, for scans that give them in their own way."""
+    dt, steps = _checks.positive("dt", dt), _limits.STEPS.checked("steps", steps)
     order, width = _checks.choice("order", order, (1, 2)), len(quench.model.qubits)
-    repetitions = _checks.integer("repetitions", repetitions, minimum=0)
+    repetitions = _limits.REPETITIONS.checked("repetitions", repetitions)
     seed = seed if seed is None else _checks.integer("seed", seed, minimum=0)
     hamiltonian, bound = Hamiltonian(quench), truncation.checked_bound(quench, max_violation)
-    outputs = 1000 * width * steps // 16 + 3 * width * repetitions
+    hamiltonian.require_finite_phases("dt × steps", dt * max(steps, 1))
+    outputs = _output_memory(width, steps, repetitions)
     space = choose_space(quench, hamiltonian, method, bound, outputs, repetitions > 0, return_state)
+    if forecast:
+        seconds = cost.trotter_seconds(hamiltonian, space, steps, order)
+        _limits.announce(f"Simulating {steps} steps of {width} qubits", seconds)
     with progress_bar(progress, steps, "Simulating", "step") as bar:
         if space is None:
             step = qsim_engine.fused(build_step(quench, dt, order))
@@ -127,6 +134,24 @@ def simulate_quietly(
         final_state=final,
         **fields,
     )
+
+
+def forecast_seconds(
+    quench: Quench, steps: int, order: int, method: str = "auto", max_violation: int | None = None
+) -> float:
+    """Roughly how long `simulate` takes. It refuses a job that cannot fit, as that would."""
+    hamiltonian, bound = Hamiltonian(quench), truncation.checked_bound(quench, max_violation)
+    outputs = _output_memory(len(quench.model.qubits), steps, 0)
+    space = choose_space(quench, hamiltonian, method, bound, outputs)
+    return cost.trotter_seconds(hamiltonian, space, steps, order)
+
+
+def _output_memory(width: int, steps: int, repetitions: int) -> int:
+    """The bytes of the results. If they alone are too many, the refusal names their cause."""
+    rows, shots = (40 * width + 200) * steps, (2 * width + 80) * repetitions
+    _machine.require_memory(rows, f"Recording {steps} steps", "Use fewer steps.")
+    _machine.require_memory(rows + shots, f"Drawing {repetitions} shots", "Lower repetitions.")
+    return rows + shots
 
 
 def choose_space(

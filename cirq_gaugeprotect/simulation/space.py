@@ -22,6 +22,7 @@ from cirq_gaugeprotect.theory.model import GaugeModel, parse_bits
 from cirq_gaugeprotect.theory.quench import Quench
 
 _LONGEST_ROW = 2**14  # A quarter of a mebibyte, so that a row stays in the cache between its moves.
+_MOST_QUBITS = 128  # A row and a column are each a 64-bit number.
 
 
 class Hamiltonian:
@@ -33,9 +34,11 @@ class Hamiltonian:
         fields: h in Σ h Z, for each qubit.
         coefficients: Of the terms of all layers in turn.
         widest: The most qubits that one of those acts on.
+        scale: About a bound on the energies.
     """
 
     def __init__(self, quench: Quench) -> None:
+        require_width(quench)
         fields, many_body = quench._diagonal_part()
         layers = [[t for t in layer if t.coefficient != 0] for layer in quench._layers()]
         everything = [term for layer in layers for term in layer]
@@ -45,6 +48,25 @@ class Hamiltonian:
         self.fields = np.array(list(fields.values()), float)
         self.coefficients = np.array([t.coefficient for layer in self.layers for t in layer], float)
         self.widest = max((len(t.qubits) for layer in self.layers for t in layer), default=0)
+        self.scale = sum(map(abs, [*fields.values(), *self.coefficients.tolist()]))
+        self.scale += abs(self.projectors) * 2.0 ** len(fields) + abs(quench._constant())
+
+    def require_finite_phases(self, name: str, time: float) -> None:
+        """Refuses energies and times that would end in infinities, and so in NaN."""
+        if not (self.scale < 1e150 and self.scale * time < 1e305 and time < 1e305):
+            raise ValueError(
+                f"Energies up to {self.scale:.2g} with {name} = {time:g} are past the range of a "
+                "float. Give strengths in units of J, and times in units of 1/J."
+            )
+
+
+def require_width(quench: Quench) -> None:
+    """Refuses a lattice that no state vector can hold, before any work that grows with it."""
+    if (width := len(quench.model.qubits)) > _MOST_QUBITS:
+        raise MemoryError(
+            f"{len(quench.model.target_sector)} sites are {width} qubits, and the limit for a "
+            f"state vector is {_MOST_QUBITS}, where memory allows. Use fewer sites."
+        )
 
 
 def space_of(quench: Quench, hamiltonian: Hamiltonian, max_violation: int | None) -> Space:

@@ -7,10 +7,11 @@ import warnings
 import numpy as np
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.simulation.space import require_width
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 from cirq_gaugeprotect.theory.errors import ExtremeError
 from cirq_gaugeprotect.theory.quench import Quench
-from cirq_gaugeprotect.theory.transitions import Transition, transitions
+from cirq_gaugeprotect.theory.transitions import Transition, jump_matrix, transitions
 from cirq_gaugeprotect.theory.zeno import distance_to_turn, resonance_width
 
 TOLERATED = 0.05
@@ -31,6 +32,7 @@ def checked_bound(quench: Quench, max_violation: int | None) -> int | None:
         raise ValueError("The extreme error reaches every sector at once. Leave max_violation out.")
     if bound >= sum((d.diagonal() ** 2).max() for d in quench.model._deviations):
         return None
+    require_width(quench)
     if (least := _initial_violation(quench) + _jump(quench)) > bound:
         raise ValueError(
             f"max_violation = {bound} leaves no room for even one error. Use at least {least}."
@@ -73,10 +75,10 @@ def estimate_error(
 
 def _edge_is_resonant(quench: Quench, bound: int, dt: float | None) -> bool:
     """Whether a second error can leave the basis at no cost, as under a quadratic penalty."""
-    jumps = np.array(list({each.deviation for each in _found(quench)}))
-    if quench.protection is None or not len(jumps):
+    jumps = jump_matrix(quench.model, list({each.jump for each in _found(quench)}))
+    if quench.protection is None or not jumps.shape[0]:
         return False
-    first, second = np.nonzero(np.abs(jumps) @ np.abs(jumps).T)  # Pairs that share a site.
+    first, second = (abs(jumps) @ abs(jumps).T).nonzero()  # Pairs that share a site.
     both, energy = jumps[first] + jumps[second], quench.protection._energies
     costs = (energy(both) - energy(jumps[first]))[(both**2).sum(axis=1) > bound]
     step = dt or 1e-9  # Continuous time is the limit of short steps.
@@ -101,7 +103,7 @@ def _found(quench: Quench) -> list[Transition]:
 
 def _jump(quench: Quench) -> int:
     """The largest violation that one action of the error makes."""
-    return max((sum(d * d for d in each.deviation) for each in _found(quench)), default=0)
+    return max((sum(d * d for _, d in each.jump) for each in _found(quench)), default=0)
 
 
 def _initial_violation(quench: Quench) -> int:

@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-import bisect
-import collections
 import dataclasses
-import heapq
-import itertools
+import decimal
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.theory import sectors
 from cirq_gaugeprotect.theory.coefficients import Coefficients, as_integers
 from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.partial_sums import PartialSums
 from cirq_gaugeprotect.theory.quench import checked_model
 from cirq_gaugeprotect.theory.sectors import Sector
 
-_MOST_SUMS = 1_000_000
-
-# By node and partial sum: how many paths lead there, and the least violating of them.
-_Frontier = dict[tuple[int, int], tuple[int, list[tuple[int, Sector]]]]
+_ENTRIES = _limits.Limit(10**7, "entries", "Lower max_witnesses; num_resonant counts them all.")
+_MOST_PAIRS = 100_000  # Of sites, to look at for a first bound on the gap.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,18 +41,34 @@ class SequenceReport(Printable):
     witnesses: tuple[Sector, ...]
 
     def __str__(self) -> str:
+        total, resonant = map(_checks.number, (self.num_sectors, self.num_resonant))
         if self.compliant:
-            exact = f"{self.gap} = " if isinstance(self.gap, Fraction) else ""
-            return (
-                f"compliant: gap D = {exact}{float(self.gap):.3g} over {self.num_sectors} sectors"
-            )
-        lines = [f"not compliant: {self.num_resonant} of {self.num_sectors} sectors are resonant"]
-        return "\n  ".join(lines + [f"g = {sector}" for sector in self.witnesses])
+            return f"compliant: gap D = {format_gap(self.gap)} over {total} sectors"
+        lines = [f"not compliant: {resonant} of {total} sectors are resonant"]
+        return "\n  ".join(lines + [_format_sector(sector) for sector in self.witnesses])
+
+
+def format_gap(gap: Fraction | float) -> str:
+    """With the exact value if that is short. It may be too small for a float."""
+    if not isinstance(gap, Fraction):
+        return f"{gap:.3g}"
+    if gap.denominator < 10**60:
+        return f"{gap} = {float(gap):.3g}"
+    return f"{decimal.Context(prec=3).divide(gap.numerator, gap.denominator):g}"
+
+
+def _format_sector(sector: Sector) -> str:
+    if len(sector) <= 48:
+        return f"g = {sector}"
+    return ", ".join([*(f"g_{j} = {g}" for j, g in enumerate(sector, 1) if g), "the others 0"])
 
 
 def is_compliant(model: GaugeModel, coefficients: Coefficients) -> bool:
     """Whether Σ c_j (g_j − g*_j) = 0 holds in no existing sector but the target."""
-    return check_sequence(model, coefficients, max_witnesses=0).compliant
+    layers = sectors.automaton(checked_model(model))
+    weights, tolerance = as_integers(coefficients, len(layers))
+    bound = _bound_on_gap(layers, weights)
+    return bound > tolerance and PartialSums(layers, weights, bound, tolerance).num_zeros == 1
 
 
 def check_sequence(
@@ -65,7 +77,7 @@ def check_sequence(
     """Finds a sequence's gap and its resonant sectors.
 
     Partial sums from the two ends of the lattice meet in the middle. That serves any sequence up
-    to about 20 sites, and small integers or geometric ones at any size.
+    to about 20 sites, and small integers or geometric ones up to 1000 sites and more.
 
     Args:
         model: The lattice and its target sector.
@@ -75,64 +87,39 @@ def check_sequence(
     """
     layers = sectors.automaton(checked_model(model))
     weights, tolerance = as_integers(coefficients, len(layers))
-    keep = _checks.integer("max_witnesses", max_witnesses, minimum=0) + 1  # The target is one.
-    near = (abs(sum(map(int.__mul__, weights, d))) for d in sectors.deviations(model, 2) if any(d))
-    left, right = _meet(layers, weights, max(min(near, default=math.inf), tolerance), keep)
-    sums = collections.defaultdict(list)
-    for node, total in sorted(right):
-        sums[node].append(total)
-    count, gap, found = 0, math.inf, []  # type: ignore[var-annotated]
-    for (node, total), (ways, heads) in left.items():
-        others = sums[node]
-        start = bisect.bisect_left(others, -total - tolerance)
-        end = bisect.bisect_right(others, -total + tolerance)
-        for other in others[max(start - 1, 0) : start] + others[end : end + 1]:
-            gap = min(gap, abs(total + other))
-        for more_ways, tails in (right[node, other] for other in others[start:end]):
-            count += ways * more_ways
-            joined = (
-                (a + b, head + tail) for (a, head), (b, tail) in itertools.product(heads, tails)
-            )
-            found = heapq.nsmallest(keep, itertools.chain(found, joined))
-    exact = Fraction(int(gap) if count == 1 else 0, max(map(abs, weights)))
+    wanted = _checks.integer("max_witnesses", max_witnesses, minimum=0)
+    sums = PartialSums(layers, weights, max(_bound_on_gap(layers, weights), tolerance), tolerance)
+    count = sums.num_zeros  # The target sector is one.
+    listed = min(wanted, count - 1)
+    task = f"Listing {_checks.number(listed)} witnesses on {len(layers)} sites"
+    _ENTRIES.require(f"{task} gives", listed * len(layers))
+    _limits.announce(task, 1e-5 * listed * len(layers), "Lower max_witnesses.")
+    exact = Fraction(sums.least_other() if count == 1 else 0, max(map(abs, weights)))
+    found = sums.least_violating(listed + 1)[1:] if listed else []
     return SequenceReport(
         compliant=count == 1,
         gap=float(exact) if tolerance else exact,
         num_sectors=sectors.count_sectors(model),
         num_resonant=count - 1,
-        witnesses=tuple(tuple(map(int.__add__, d, model.target_sector)) for _, d in found[1:]),
+        witnesses=tuple(tuple(map(int.__add__, d, model.target_sector)) for d in found),
     )
 
 
-def _meet(
-    layers: Sequence[Sequence[sectors.Edge]], weights: Sequence[int], bound: float, keep: int
-) -> tuple[_Frontier, _Frontier]:
-    """Grows the smaller side, and drops sums that the other sites cannot bring within `bound`."""
-    spans = [
-        abs(w) * max(abs(e.deviation) for e in layer)
-        for w, layer in zip(weights, layers, strict=True)
-    ]
-    sides: list[_Frontier] = [{(0, 0): (1, [(0, ())])}, {(0, 0): (1, [(0, ())])}]
-    low, high = 0, len(layers)
-    while low < high:
-        backward = len(sides[1]) < len(sides[0])
-        if len(sides[backward]) > _MOST_SUMS // 4:
-            raise ValueError(
-                f"This sequence has too many different sums to check on {len(layers)} sites. "
-                "check_zeno works at any size."
-            )
-        site = high - 1 if backward else low
-        low, high = low + (not backward), high - backward
-        reach = bound + sum(spans[:site] if backward else spans[site + 1 :])
-        moves = collections.defaultdict(list)
-        for source, d, target in layers[site]:
-            moves[target if backward else source].append((d, source if backward else target))
-        grown: _Frontier = {}
-        for (node, total), (ways, paths) in sides[backward].items():
-            for d, onward in moves[node]:
-                if abs(new := total + d * weights[site]) <= reach:
-                    old_ways, old = grown.get((onward, new), (0, []))
-                    longer = [(v + d * d, (d, *p) if backward else (*p, d)) for v, p in paths]
-                    grown[onward, new] = old_ways + ways, sorted(old + longer)[:keep]
-        sides[backward] = grown
-    return sides[0], sides[1]
+def _bound_on_gap(layers: Sequence[Sequence[sectors.Edge]], weights: Sequence[int]) -> float:
+    """The least |Σ c_j (g_j − g*_j)| of the sectors that deviate on one site, or on two."""
+    home, can_end = sectors.zero_paths(layers)
+    onward, span, least = list(map(sectors.leaving, layers)), _MOST_PAIRS // len(layers), math.inf
+    for i in range(len(layers)):
+        for _, first, node in (e for e in onward[i][home[i]] if e.deviation):
+            total = first * weights[i]
+            least = min(least, abs(total)) if node in can_end[i + 1] else least
+            for j in range(i + 1, min(i + 2 + span, len(layers))):
+                edges, node = onward[j][node], -1
+                for _, second, target in edges:
+                    if not second:
+                        node = target
+                    elif target in can_end[j + 1]:
+                        least = min(least, abs(total + second * weights[j]))
+            if not least:
+                return 0
+    return least

@@ -9,7 +9,7 @@ import cirq
 import numpy as np
 import scipy.sparse.linalg
 
-from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.model import GaugeModel
@@ -95,7 +95,9 @@ class ExtremeError(GaugeError):
         """Returns the part of rank 2, λ included, as an operator on state vectors."""
         _checks.no_symbols("projector_part", self)
         size = 2 ** len(model.qubits)
-        _machine.require_memory(32 * size, "A state vector", "Use fewer sites.")
+        _machine.require_memory(
+            32 * size, f"A state vector of {len(model.qubits)} qubits", "Use fewer sites."
+        )
         signs = np.where(np.bitwise_count(np.arange(size)) & 1, -1.0, 1.0)
         vectors = scipy.sparse.linalg.aslinearoperator(np.stack([np.ones(size), signs], axis=1))
         return float(self.strength) * (vectors @ vectors.T)
@@ -129,7 +131,7 @@ class PauliSumError(GaugeError):
     def _layers(self, model: GaugeModel) -> list[terms.Layer]:
         if foreign := set(self.operator.qubits) - set(model.qubits):
             raise ValueError(
-                f"H₁ acts on {sorted(foreign)}, which the model does not have. "
+                f"H₁ acts on {_checks.quote(sorted(foreign))}, which the model does not have. "
                 "Build it on model.qubits."
             )
         # Two strings that flip the same qubits commute if their counts of Y are alike modulo 2.
@@ -137,7 +139,8 @@ class PauliSumError(GaugeError):
         places: dict[tuple[object, ...], tuple[cirq.Qid, ...]] = {}
         for string in self.operator:
             if string.qubits:
-                term = terms.from_pauli_sum(cirq.PauliSum.wrap(string), model.qubits)
+                order = sorted(string.qubits, key=model._position.__getitem__)
+                term = terms.from_pauli_sum(cirq.PauliSum.wrap(string), order)
                 word = term.strings[0][0]
                 where = tuple(model._position[q] for q in term.qubits)
                 key = (len(word), where, word.replace("Y", "X"), word.count("Y") % 2)
@@ -158,6 +161,6 @@ class PauliSumError(GaugeError):
 def _weights(name: str, weights: Sequence[float] | None) -> tuple[float, ...] | None:
     if weights is None:
         return None
-    if not (entries := _checks.items(name, weights)):
+    if not (entries := _limits.SITES.listed(name, weights)):
         raise ValueError(f"{name} is empty. Give a weight per link, or leave it out.")
     return tuple(_checks.real(f"Each of {name}", weight) for weight in entries)

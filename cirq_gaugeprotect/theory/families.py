@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.theory.coefficients import Coefficient, checked_coefficients
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quench import checked_model
@@ -75,6 +76,11 @@ def geometric_sequence(model: GaugeModel) -> tuple[int, ...]:
     gap is b^(1−L), which is of little use beyond a few sites.
     """
     base = 1 + max(round(np.abs(d.diagonal()).max()) for d in checked_model(model)._deviations)
+    count = len(_sites(model))
+    _limits.DIGITS.require(
+        f"On {count} sites, the length of the last geometric coefficient is",
+        math.floor((count - 1) * math.log10(base)) + 1,
+    )
     return tuple((-1) ** j * base ** (j - 1) for j in _sites(model))
 
 

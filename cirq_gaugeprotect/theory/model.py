@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import abc
 import functools
+import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import cirq
 import numpy as np
 
+from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.theory.terms import Term, pauli_sum
 
@@ -67,7 +70,8 @@ class Constraints(Value, abc.ABC):
         """
         pairs = zip(self.gauss_operators(), self.target_sector, strict=True)
         squares = ((generator - target) ** 2 for generator, target in pairs)
-        return sum(squares, cirq.PauliSum()) / len(self.target_sector)
+        strings = [string for square in squares for string in square]
+        return cirq.PauliSum.from_pauli_strings(strings) / len(self.target_sector)
 
     def sector_of(self, bits: str | Sequence[int]) -> tuple[int, ...]:
         """Returns the value of each G_j in a basis state, given as a bit per qubit."""
@@ -120,7 +124,10 @@ class GaugeModel(Constraints):
 
 def parse_bits(bits: str | Sequence[int], width: int) -> tuple[int, ...]:
     """Reads a bit per qubit from a string, which may hold spaces, or from a sequence."""
-    entries = list("".join(bits.split())) if isinstance(bits, str) else list(bits)
+    given = "".join(bits.split()) if isinstance(bits, str) else bits
+    entries: list[Any] = list(itertools.islice(given, width + 1))
     if len(entries) != width or any(entry not in ("0", "1", 0, 1) for entry in entries):
-        raise ValueError(f"A basis state needs {width} bits, each 0 or 1, got {bits!r}.")
+        raise ValueError(
+            f"A basis state needs {width} bits, each 0 or 1, got {_checks.quote(bits)}."
+        )
     return tuple(int(entry) for entry in entries)

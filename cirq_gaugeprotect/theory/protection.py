@@ -9,6 +9,7 @@ from typing import Any
 
 import cirq
 import numpy as np
+import scipy.sparse
 
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect._value import Value
@@ -27,7 +28,7 @@ class Protection(Value, abc.ABC):
         """V H_G."""
 
     @abc.abstractmethod
-    def _energies(self, deviations: np.ndarray) -> np.ndarray:
+    def _energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
         """How far it lifts sectors above the target. Each row is one g − g*."""
 
     def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
@@ -61,8 +62,10 @@ class LinearProtection(Protection):
     @property
     def normalized_coefficients(self) -> tuple[float, ...]:
         """c_j / max |c_j|."""
-        largest = max(map(abs, self.coefficients))  # type: ignore[type-var]
-        return tuple(float(c / largest) for c in self.coefficients)  # type: ignore[operator]
+        largest = max(max(self.coefficients), -min(self.coefficients))
+        if largest > 1e300:  # Next to a float, it would have to become one.
+            return tuple(float(Fraction(c) / Fraction(largest)) for c in self.coefficients)
+        return tuple(float(c / largest) for c in self.coefficients)
 
     def _terms(self, model: GaugeModel) -> list[Term]:
         generators = model._generators()
@@ -71,8 +74,8 @@ class LinearProtection(Protection):
         )
         return [g.scaled(self.strength * c) for g, c in zip(generators, weights, strict=True)]
 
-    def _energies(self, deviations: np.ndarray) -> np.ndarray:
-        return float(self.strength) * (deviations @ self.normalized_coefficients)
+    def _energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
+        return float(self.strength) * (deviations @ np.array(self.normalized_coefficients))
 
     def _json_dict_(self) -> dict[str, Any]:
         stored = [str(c) if isinstance(c, Fraction) else c for c in self.coefficients]
@@ -92,7 +95,7 @@ class QuadraticProtection(Protection):
     def _terms(self, model: GaugeModel) -> list[Term]:
         return [deviation.squared().scaled(self.strength) for deviation in model._deviations]
 
-    def _energies(self, deviations: np.ndarray) -> np.ndarray:
+    def _energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
         return float(self.strength) * (deviations**2).sum(axis=1)
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import cirq
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.terms import Hop, Pair, Term
 
@@ -55,7 +55,7 @@ class QuantumLinkModel(GaugeModel):
         target_sector: Sequence[int] | None = None,
         boundary_fields: Sequence[str] | None = None,
     ) -> None:
-        num_sites = _checks.integer("num_sites", num_sites, minimum=2)
+        num_sites = _limits.SITES.checked("num_sites", num_sites, minimum=2)
         periodic = _checks.flag("periodic", periodic)
         if periodic and num_sites % 2:
             raise ValueError(
@@ -78,8 +78,9 @@ class QuantumLinkModel(GaugeModel):
         )
         if any(self.target_sector) and not self._sector_exists():
             raise ValueError(
-                f"No state has the target_sector {list(self.target_sector)}. (−1)^j G_j runs from "
-                "−1 to 2, and its values 2 and −1 fix both links of a site, up and down."
+                f"No state has the target_sector {_checks.quote(list(self.target_sector))}. "
+                "(−1)^j G_j runs from −1 to 2, and its values 2 and −1 fix both links of a site, "
+                "up and down."
             )
 
     def replace(self, **changes: Any) -> Self:
@@ -127,14 +128,19 @@ class QuantumLinkModel(GaugeModel):
 
     def state_with_particles(self, sites: Sequence[int]) -> str:
         """Returns the bitstring with particles on `sites` (from 1) that obeys Gauss's law."""
-        occupied = [_checks.integer("A site", site, 1) for site in _checks.items("sites", sites)]
+        occupied = [
+            _checks.integer("A site", site, 1) for site in _limits.SITES.listed("sites", sites)
+        ]
         if max(occupied, default=0) > self.num_sites:
-            raise ValueError(f"There is no site {max(occupied)}: num_sites is {self.num_sites}.")
-        states = self._solve_gauss_law(occupied)
+            raise ValueError(
+                f"There is no site {_checks.number(max(occupied))}: num_sites is {self.num_sites}."
+            )
+        states = self._solve_gauss_law(set(occupied))
         if not states:
             raise ValueError(
-                f"Gauss's law allows no state with particles on just the sites {occupied}. "
-                "In the sector g* = 0, particles sit on odd and even sites in turn."
+                f"Gauss's law allows no state with particles on just the sites "
+                f"{_checks.quote(occupied)}. In the sector g* = 0, particles sit on odd and even "
+                "sites in turn."
             )
         return states[0]
 
@@ -197,9 +203,10 @@ class QuantumLinkModel(GaugeModel):
 
     def _cells(self, qubits: Sequence[cirq.Qid]) -> set[int]:
         """A cell is a matter site with the link to its right."""
-        cells, size = {self._position[qubit] // 2 for qubit in qubits}, self.num_sites
-        starts = cells if self.periodic else [min(cells)]
-        length, start = min((max((c - first) % size for c in cells), first) for first in starts)
+        cells, size = sorted({self._position[qubit] // 2 for qubit in qubits}), self.num_sites
+        # Starting at one cell, the last to be reached is the one before it.
+        ends = range(len(cells) if self.periodic else 1)
+        length, start = min(((cells[k - 1] - cells[k]) % size, cells[k]) for k in ends)
         return {(start + k) % size for k in range(length + 1)}
 
     def _end_links(self) -> list[tuple[int, int]]:
@@ -237,18 +244,22 @@ def _checked_qubits(qubits: Sequence[cirq.Qid] | None, count: int) -> tuple[cirq
     if qubits is None:
         return tuple(cirq.LineQubit.range(count))
     entries = _checks.items("qubits", qubits, count, "matter site and link")
-    for index, qubit in enumerate(entries):
+    seen = set()
+    for qubit in entries:
         if not isinstance(qubit, cirq.Qid) or qubit.dimension != 2:
-            raise TypeError(f"qubits must be two-level cirq.Qids, got {qubit!r}.")
-        if qubit in entries[:index]:
+            raise TypeError(f"qubits must be two-level cirq.Qids, got {_checks.quote(qubit)}.")
+        if qubit in seen:
             raise ValueError(f"qubits holds {qubit!r} twice. Give {count} different ones.")
+        seen.add(qubit)
     return entries
 
 
 def _checked_boundary(fields: Sequence[str] | None, periodic: bool) -> tuple[str, ...] | None:
     if periodic:
         if fields is not None:
-            raise ValueError(f"A ring has no boundary_fields, got {fields!r}. Turn periodic off.")
+            raise ValueError(
+                f"A ring has no boundary_fields, got {_checks.quote(fields)}. Turn periodic off."
+            )
         return None
     entries = _checks.items("boundary_fields", ["down"] * 2 if fields is None else fields, 2, "end")
     return tuple(_checks.choice("A boundary field", field, _SPIN) for field in entries)

@@ -8,7 +8,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.errors import GaugeError
@@ -58,10 +58,11 @@ class Quench(Value):
             allow_violation=_checks.flag("allow_violation", allow_violation),
         )
         if not allow_violation and (sites := self._sites_at_fault()):
+            more = f" and {len(sites) - 12} more" * (len(sites) > 12)
             raise ValueError(
                 f"The initial state breaks Gauss's law at site{'s' * (len(sites) > 1)} "
-                f"{', '.join(map(str, sites))} (counted from 1). Change the state or the model's "
-                "target_sector, or set allow_violation if this is meant."
+                f"{', '.join(map(str, sites[:12]))}{more} (counted from 1). Change the state or "
+                "the model's target_sector, or set allow_violation if this is meant."
             )
 
     def hamiltonian(self) -> cirq.PauliSum:
@@ -138,7 +139,8 @@ def checked_model(model: Any) -> GaugeModel:
 def checked_error(error: Any) -> GaugeError:
     if not isinstance(error, GaugeError):
         raise TypeError(
-            f"error must be a LocalError, an ExtremeError or a PauliSumError, got {error!r:.80}."
+            "error must be a LocalError, an ExtremeError or a PauliSumError, "
+            f"got {_checks.quote(error)}."
         )
     return error
 
@@ -153,14 +155,22 @@ def _checked_state(model: GaugeModel, state: Any) -> str | np.ndarray:
         return model.named_state()
     if isinstance(state, str) and state.strip()[:1].isalpha():
         return model.named_state(state)
-    if isinstance(state, str) or np.shape(state) == (width,):
+    # np.shape would make an array of a range, however long.
+    shape = (_checks.size(state),) if isinstance(state, range) else np.shape(state)
+    if isinstance(state, str) or shape == (width,):
         return "".join(map(str, parse_bits(state, width)))
-    if np.shape(state) != (2**width,):
+    if shape != (2**width,):
         raise ValueError(
             f"initial_state must be a name, a string of {width} bits or a vector of 2^{width} "
-            f"amplitudes, got {state!r:.60}."
+            f"amplitudes, got {_checks.quote(state)}."
         )
-    vector = np.array(state, dtype=complex)
+    _machine.require_memory(16 * 2**width, f"A vector of {width} qubits", "Give a bitstring.")
+    try:
+        vector = np.array(state, dtype=complex)
+    except OverflowError:
+        raise ValueError(
+            f"initial_state must have the norm 1, got {_checks.quote(state)}."
+        ) from None
     norm = np.linalg.norm(vector)
     if not abs(norm - 1) < 1e-5:
         raise ValueError(f"initial_state has the norm {norm:.6g}. Divide it by its norm.")

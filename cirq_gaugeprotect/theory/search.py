@@ -10,16 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.theory import sectors
-from cirq_gaugeprotect.theory.compliance import check_sequence
+from cirq_gaugeprotect.theory.compliance import check_sequence, format_gap
 from cirq_gaugeprotect.theory.families import geometric_sequence
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quench import checked_model
 from cirq_gaugeprotect.theory.search_kernel import EXHAUSTED, FOUND, PAUSED, descend
 
 _LARGEST_SEARCHED = 2**20  # Beyond this, the sets of sums outgrow the cache.
+_MOST_BYTES = 2**31  # For those sets.
+_SITES = _limits.Limit(
+    96, "sites for a search", "Take geometric_sequence, on which it cannot improve at this size."
+)
+_ALWAYS_PROVEN, _NEVER_IMPROVED = 6, 24  # Up to and from these sizes, a search ends in seconds.
 _WORK_PER_CALL = 2**18  # In words of those sets; a few hundredths of a second.
 
 
@@ -45,7 +50,7 @@ class CompliantSequence(Printable, tuple[int, ...]):
 
     def __str__(self) -> str:
         verdict = "proven the smallest" if self.proven else "not proven the smallest"
-        return f"{tuple(self)}: gap D = {self.gap} = {float(self.gap):.3g}, {verdict} integers"
+        return f"{tuple(self)}: gap D = {format_gap(self.gap)}, {verdict} integers"
 
 
 def find_compliant_sequence(model: GaugeModel, *, time_budget: float = 20.0) -> CompliantSequence:
@@ -55,11 +60,15 @@ def find_compliant_sequence(model: GaugeModel, *, time_budget: float = 20.0) -> 
     is up, so an unproven result depends on the computer. Past about 18 sites it cannot improve.
 
     Args:
-        model: The lattice and its target sector.
+        model: The lattice, of up to 96 sites, and its target sector.
         time_budget: In seconds.
     """
-    deadline = time.monotonic() + _checks.positive("time_budget", time_budget)
-    search = _Search(checked_model(model), deadline)
+    budget = _checks.positive("time_budget", time_budget)
+    sites = _SITES.checked("The number of sites", len(checked_model(model).target_sector))
+    if _ALWAYS_PROVEN < sites < _NEVER_IMPROVED:
+        task = f"A search on {sites} sites that uses up its time_budget of {budget:g} s"
+        _limits.announce(task, budget)
+    search = _Search(model, time.monotonic() + budget)
     search.improve_likely()
     proven = search.improve_exhaustively()
     gap = check_sequence(model, search.best, max_witnesses=0).gap
@@ -76,15 +85,18 @@ class _Search:
         self._edges = np.array([edge for layer in layers for edge in layer], np.int64)
         self._starts = np.cumsum([0, *map(len, layers)])
         nodes = 1 + int(self._edges[:, ::2].max())
-        # Where the target sector's own path runs, and from where zeros lead to the end.
-        self._home = np.zeros(len(layers) + 1, np.int64)
-        self._can_end = np.zeros((len(layers) + 1, nodes), bool)
-        self._can_end[-1, 0] = True
-        for site, layer in enumerate(layers):
-            self._home[site + 1] = next(e.target for e in layer if e[:2] == (self._home[site], 0))
-        for site, layer in reversed(list(enumerate(layers))):
-            for source, deviation, target in layer:
-                self._can_end[site, source] |= deviation == 0 and self._can_end[site + 1, target]
+        home, can_end = sectors.zero_paths(layers)
+        self._home = np.array(home, np.int64)
+        self._can_end = np.array([[node in ends for node in range(nodes)] for ends in can_end])
+        self._ceiling, room = _LARGEST_SEARCHED, min(_MOST_BYTES, _machine.available_memory() // 2)
+        while (
+            self._ceiling > 1 and 16 * len(layers) * nodes * self._half_words(self._ceiling) > room
+        ):
+            self._ceiling //= 2
+
+    def _half_words(self, largest: int) -> int:
+        """Larger sums are either not reached yet or cannot be cancelled any more."""
+        return int(np.abs(self._edges[:, 1]).max()) * largest * (len(self.best) + 1) // 128 + 1
 
     @property
     def _largest(self) -> int:
@@ -96,9 +108,9 @@ class _Search:
         The best sequences known look like that: large numbers with small differences.
         """
         largest = len(self.best)
-        while largest < min(self._largest, _LARGEST_SEARCHED) and self._try(largest, 1) != FOUND:
+        while largest < min(self._largest, self._ceiling) and self._try(largest, 1) != FOUND:
             largest *= 2
-        if self._largest > _LARGEST_SEARCHED:
+        if self._largest > self._ceiling:
             self._deadline = 0  # Nothing within reach of the search is compliant.
         tried: dict[int, bool] = {}  # Whether a search for this largest value ran to its end.
         for effort in (4**k for k in itertools.count()):
@@ -129,8 +141,7 @@ class _Search:
         # On a uniform ring, a turn and an overall sign put the largest coefficient first.
         counts = np.full(sites, choices.shape[1])
         counts[0] = 1 if self._is_ring or effort is not None else counts[0]
-        # Larger sums are either not reached yet or cannot be cancelled any more.
-        half_words = int(np.abs(self._edges[:, 1]).max()) * largest * (sites + 1) // 128 + 1
+        half_words = self._half_words(largest)
         sums = np.zeros((sites, self._can_end.shape[1], 2 * half_words), np.uint64)
         cursor = np.zeros(sites + 1, np.int64)
         tables = self._edges, self._starts, self._home, self._can_end

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import cirq
-import numpy as np
 
 from cirq_gaugeprotect.theory.model import GaugeModel
 
@@ -24,27 +23,28 @@ class Edge(NamedTuple):
 
 
 class _Site(NamedTuple):
-    """A generator. Bits are numbered by their position in the model."""
+    """A generator. A qubit has a bit from its first generator to its last, and then hands it on."""
 
     options: list[tuple[int, int]]  # Its qubits' bits, and g − g* for them.
     shared: int  # The mask of its qubits that earlier generators have too.
-    needed: int  # The mask of all qubits that later generators have.
-
-
-def _mask(model: GaugeModel, qubits: Sequence[cirq.Qid]) -> int:
-    return sum(1 << model._position[qubit] for qubit in qubits)
+    needed: int  # The mask of all qubits so far that later generators have.
+    bits: dict[cirq.Qid, int]  # The mask of each of its qubits.
 
 
 @functools.lru_cache(maxsize=16)
 def _sites(model: GaugeModel) -> list[_Site]:
-    masks = [_mask(model, deviation.qubits) for deviation in model._deviations]
-    before = [0, *itertools.accumulate(masks, int.__or__)]
-    after = [*itertools.accumulate(masks[::-1], int.__or__)][-2::-1] + [0]  # noqa: RUF005
-    sites = []
+    last = {qubit: j for j, term in enumerate(model._deviations) for qubit in term.qubits}
+    held: dict[cirq.Qid, int] = {}
+    sites, taken = [], 0
     for j, term in enumerate(model._deviations):
-        choices = itertools.product(*((0, 1 << model._position[q]) for q in term.qubits))
-        options = list(zip(map(sum, choices), map(round, term.diagonal()), strict=True))
-        sites.append(_Site(options, masks[j] & before[j], after[j]))
+        shared = sum(held.get(qubit, 0) for qubit in term.qubits)
+        for qubit in term.qubits:
+            taken |= held.setdefault(qubit, ~taken & (taken + 1))  # The lowest bit that is free.
+        bits = {qubit: held[qubit] for qubit in term.qubits}
+        taken -= sum(bit for qubit, bit in bits.items() if last[qubit] == j)
+        choices = itertools.product(*((0, bit) for bit in bits.values()))
+        options = list(zip(map(sum, choices), map(round, term.diagonal().tolist()), strict=True))
+        sites.append(_Site(options, shared, taken, bits))
     return sites
 
 
@@ -80,64 +80,82 @@ def count_sectors(model: GaugeModel) -> int:
     return counts.total()
 
 
-def deviations(model: GaugeModel, max_violation: float = np.inf) -> list[Sector]:
-    """Every existing g − g* with Σ (g − g*)² up to the limit."""
-    paths: list[tuple[int, int, Sector]] = [(0, 0, ())]
+def deviations(model: GaugeModel) -> list[Sector]:
+    """Every existing g − g*."""
+    paths: list[tuple[int, Sector]] = [(0, ())]
     for layer in automaton(model):
-        leaving = collections.defaultdict(list)
-        for edge in layer:
-            leaving[edge.source].append(edge)
-        paths = [
-            (target, violation + d * d, (*path, d))
-            for node, violation, path in paths
-            for _, d, target in leaving[node]
-            if violation + d * d <= max_violation
-        ]
-    return [path for _, _, path in paths]
+        onward = leaving(layer)
+        paths = [(target, (*path, d)) for node, path in paths for _, d, target in onward[node]]
+    return [path for _, path in paths]
 
 
-def physical_patterns(
-    model: GaugeModel, qubits: Sequence[cirq.Qid]
-) -> Iterator[dict[cirq.Qid, int]]:
-    """The bits that states of the target sector have on these qubits."""
-    sites, window = _sites(model), _mask(model, qubits)
-    touched = [j for j, term in enumerate(model._deviations) if _mask(model, term.qubits) & window]
-    states = _live_states(model)[touched[0]]
-    for j in range(touched[0], touched[-1] + 1):
-        live, boundary = _live_states(model)[j + 1], sites[j].needed
-        states = {
-            new & (window | boundary)
-            for state in states
-            for new in _continuations(state, sites[j])
-            if new & boundary in live
-        }
-        if len(states) > _MOST_PATTERNS:
-            raise ValueError(
-                f"A term on {len(qubits)} qubits is too wide to check term by term. "
-                "A compliant sequence protects against any term: use check_sequence."
+def leaving(layer: Sequence[Edge]) -> dict[int, list[Edge]]:
+    """A layer's edges by their source."""
+    edges = collections.defaultdict(list)
+    for edge in layer:
+        edges[edge.source].append(edge)
+    return edges
+
+
+def zero_paths(layers: Sequence[Sequence[Edge]]) -> tuple[list[int], list[set[int]]]:
+    """At each cut: the target sector's node, and the nodes from which zeros lead to the end."""
+    home, can_end = [0], [{0}]
+    for layer in layers:
+        home.append(next(e.target for e in layer if e[:2] == (home[-1], 0)))
+    for layer in reversed(layers):
+        can_end.append({source for source, d, target in layer if not d and target in can_end[-1]})
+    return home, can_end[::-1]
+
+
+class TargetSector:
+    """The physical states, seen through a few qubits at a time.
+
+    Attributes:
+        sites_of: For each qubit, the numbers of the generators that act on it.
+    """
+
+    def __init__(self, model: GaugeModel) -> None:
+        self._sites = sites = _sites(model)
+        self.sites_of: dict[cirq.Qid, list[int]] = collections.defaultdict(list)
+        live = [{0}]  # Before each site, the bits on the boundary that some physical state has.
+        for j, site in enumerate(sites):
+            for qubit in site.bits:
+                self.sites_of[qubit].append(j)
+            live.append(
+                {new & site.needed for old in live[-1] for new in _continuations(old, site)}
             )
-    for state in sorted({state & window for state in states}):
-        yield {qubit: state >> model._position[qubit] & 1 for qubit in qubits}
+        for j, site in reversed(list(enumerate(sites))):
+            live[j] = {
+                state
+                for state in live[j]
+                if any(new & site.needed in live[j + 1] for new in _continuations(state, site))
+            }
+        self._live = live
+
+    def patterns(self, qubits: Sequence[cirq.Qid]) -> Iterator[dict[cirq.Qid, int]]:
+        """The bits that states of the target sector have on these qubits."""
+        touched = [j for qubit in qubits for j in self.sites_of[qubit]]
+        places = {qubit: 1 << k for k, qubit in enumerate(qubits)}
+        states = {(state, 0) for state in self._live[min(touched)]}
+        for j in range(min(touched), max(touched) + 1):
+            site, live = self._sites[j], self._live[j + 1]
+            seen = [(bit, places[qubit]) for qubit, bit in site.bits.items() if qubit in places]
+            states = {
+                (new & site.needed, pattern | sum(place for bit, place in seen if new & bit))
+                for state, pattern in states
+                for new in _continuations(state, site)
+                if new & site.needed in live
+            }
+            if len(states) > _MOST_PATTERNS:
+                raise ValueError(
+                    f"A term on {len(qubits)} qubits is too wide to check term by term. "
+                    "A compliant sequence protects against any term: use check_sequence."
+                )
+        for pattern in sorted({pattern for _, pattern in states}):
+            yield {qubit: pattern >> k & 1 for k, qubit in enumerate(qubits)}
 
 
 def _continuations(state: int, site: _Site) -> list[int]:
     return [
         state | bits for bits, d in site.options if d == 0 and (state ^ bits) & site.shared == 0
     ]
-
-
-@functools.lru_cache(maxsize=16)
-def _live_states(model: GaugeModel) -> list[set[int]]:
-    """Before each site, the bits on the boundary that some physical state has."""
-    sites, live = _sites(model), [{0}]
-    for site in sites:
-        live.append(
-            {new & site.needed for state in live[-1] for new in _continuations(state, site)}
-        )
-    for j, site in reversed(list(enumerate(sites))):
-        live[j] = {
-            state
-            for state in live[j]
-            if any(new & site.needed in live[j + 1] for new in _continuations(state, site))
-        }
-    return live

@@ -16,6 +16,8 @@ from typing import Self
 import cirq
 import numpy as np
 
+from cirq_gaugeprotect import _checks
+
 Strings = tuple[tuple[str, float], ...]
 
 _PAULIS = {"I": cirq.I, "X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}
@@ -159,7 +161,7 @@ def from_pauli_sum(operator: cirq.PauliSum, order: Sequence[cirq.Qid]) -> Term:
 def hermitian_sum(name: str, operator: cirq.PauliSumLike) -> cirq.PauliSum:
     """Returns a copy of a user's operator, which must have finite, real coefficients."""
     if not isinstance(operator, cirq.PauliSum | cirq.PauliString):
-        raise TypeError(f"{name} must be a cirq.PauliSum, got {operator!r:.80}.")
+        raise TypeError(f"{name} must be a cirq.PauliSum, got {_checks.quote(operator)}.")
     strings = list(cirq.PauliSum.wrap(operator))
     for string in strings:
         if cirq.is_parameterized(string):

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import itertools
 import math
+from collections.abc import Mapping
 
+import cirq
 import numpy as np
 import scipy.optimize
 
-from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect import _checks, _limits
+from cirq_gaugeprotect.theory import sectors, terms
 from cirq_gaugeprotect.theory.errors import GaugeError
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quench import checked_error, checked_model
@@ -38,7 +41,8 @@ class TheoremBounds:
 
     def n_star(self, strength: float) -> int:
         """Returns n* = ⌊(V/V₀)/(1 + ln(V/V₀))³⌋ − 2. The theorem needs it to be at least 1."""
-        return math.floor(_order(_checks.positive("strength", strength) / self.v0)) - 2
+        ratio = _checks.positive("strength / V₀", _checks.positive("strength", strength) / self.v0)
+        return math.floor(_order(ratio)) - 2
 
 
 def _order(ratio: float) -> float:
@@ -54,14 +58,26 @@ def theorem_bounds(model: GaugeModel, error: GaugeError) -> TheoremBounds:
     """
     _checks.no_symbols("theorem_bounds", checked_model(model), checked_error(error))
     layers = [*model._layers(), model._z_fields(), *error._layers(model)]
-    pieces = [(model._cells(t.qubits), _weight(model, t)) for layer in layers for t in layer]
-    cells = range(len(model._deviations))
+    sites, physical = len(model.target_sector), sectors.TargetSector(model)
+    _limits.announce(f"Bounding the norms on {sites} sites", 1e-3 * sum(map(len, layers)))
+    # Each cell's terms, as their extent and the logarithm of their weight, which may be 4^L.
+    by_cell = collections.defaultdict(list)
+    for term in (term for layer in layers for term in layer if term.coefficient):
+        cells, weight = model._cells(term.qubits), _log_weight(model, physical.sites_of, term)
+        for cell in cells:
+            by_cell[cell].append((len(cells), weight))
+    kinds = [np.array(pieces) for pieces in set(map(tuple, by_cell.values()))]
 
     def log_scale(kappa: float) -> float:
-        norm = max(sum(w * math.exp(kappa * len(s)) for s, w in pieces if x in s) for x in cells)
-        return math.log(54 * math.pi * (norm or 1e-300) / kappa**2)
+        norms = (np.logaddexp.reduce(pieces @ [kappa, 1]) for pieces in kinds)
+        return math.log(54 * math.pi / kappa**2) + max(norms, default=math.log(1e-300))
 
     best = scipy.optimize.minimize_scalar(log_scale, bounds=(1e-3, 2.5), method="bounded")
+    if not best.fun < math.log(1e304):
+        raise ValueError(
+            f"On {sites} sites V₀ is about 1e+{best.fun / math.log(10):.0f}, which is too large "
+            "for a float. Use fewer sites, or a weaker or more local error."
+        )
     v0 = math.exp(best.fun)
     # The theorem's other condition, V ≥ 9π ‖H_ndiag‖/κ, asks for less than V₀ κ/12.
     low, high = (
@@ -70,14 +86,20 @@ def theorem_bounds(model: GaugeModel, error: GaugeError) -> TheoremBounds:
     return TheoremBounds(v0, float(best.x), high * v0, (v0 / math.e, low * v0))
 
 
-def _weight(model: GaugeModel, term: terms.Term | terms.Projectors) -> float:
-    """The norm of the part of a term that keeps every G_j, plus twice that of the rest."""
-    size = abs(float(term.coefficient))
+def _log_weight(
+    model: GaugeModel, sites_of: Mapping[cirq.Qid, list[int]], term: terms.Term | terms.Projectors
+) -> float:
+    size = math.log(abs(float(term.coefficient)))
     if isinstance(term, terms.Projectors):
-        return 2 * size * 2.0 ** len(term.qubits)
+        return size + (len(term.qubits) + 1) * math.log(2)
+    touched = [model._deviations[j] for j in {j for qubit in term.qubits for j in sites_of[qubit]}]
+    return size + math.log(_weight(term, touched) or 1e-300)
+
+
+def _weight(term: terms.Term, touched: list[terms.Term]) -> float:
+    """The norm of the part of its strings that keeps every G_j, plus twice that of the rest."""
     if len(term.qubits) > 6:
-        return 2 * size * sum(abs(weight) for _, weight in term.strings)
-    touched = [d for d in model._deviations if not set(term.qubits).isdisjoint(d.qubits)]
+        return 2 * sum(abs(weight) for _, weight in term.strings)
     rest = dict.fromkeys((qubit for d in touched for qubit in d.qubits), 0)
     charges = np.array(
         [
@@ -86,4 +108,4 @@ def _weight(model: GaugeModel, term: terms.Term | terms.Projectors) -> float:
         ]
     )
     keeps, matrix = (charges[:, None] == charges).all(axis=2), terms.matrix_of(term.strings)
-    return size * float(np.linalg.norm(matrix * keeps, 2) + 2 * np.linalg.norm(matrix * ~keeps, 2))
+    return float(np.linalg.norm(matrix * keeps, 2) + 2 * np.linalg.norm(matrix * ~keeps, 2))

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import collections
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cirq
+import numpy as np
+import scipy.sparse
 
+from cirq_gaugeprotect import _limits
 from cirq_gaugeprotect.theory import sectors, terms
 from cirq_gaugeprotect.theory.errors import GaugeError
 from cirq_gaugeprotect.theory.model import GaugeModel
+
+# The entries of a g − g* that are not zero, as pairs of a generator's number and the value.
+Jump = tuple[tuple[int, int], ...]
+
+_SECONDS_PER_TERM = 4e-4
 
 
 class Transition(NamedTuple):
@@ -22,7 +31,7 @@ class Transition(NamedTuple):
     """
 
     terms: tuple[terms.Term, ...]
-    deviation: sectors.Sector
+    jump: Jump
     amplitude: float
     spins: dict[cirq.Qid, int]
 
@@ -32,27 +41,36 @@ def transitions(model: GaugeModel, error: GaugeError) -> list[Transition]:
     return _transitions(model._skeleton, error.replace(strength=1))
 
 
+def jump_matrix(model: GaugeModel, jumps: Sequence[Jump]) -> scipy.sparse.csr_array:
+    """A row of g − g* for each jump."""
+    entries = [(value, row, j) for row, jump in enumerate(jumps) for j, value in jump]
+    values, rows, columns = np.array(entries, int).reshape(-1, 3).T
+    return scipy.sparse.csr_array((values, (rows, columns)), (len(jumps), len(model.target_sector)))
+
+
 @functools.lru_cache(maxsize=32)
 def _transitions(model: GaugeModel, error: GaugeError) -> list[Transition]:
     groups = collections.defaultdict(list)  # Terms with the same flips can cancel each other.
     for term in (term for layer in error._layers(model) for term in layer):
         if isinstance(term, terms.Term) and not term.is_diagonal:
             groups[term.flipped].append(term)
-    found = []
+    task = f"Finding where the error leads on {len(model.target_sector)} sites"
+    _limits.announce(task, _SECONDS_PER_TERM * len(groups))
+    found, physical = [], sectors.TargetSector(model)
     for flipped, group in groups.items():
-        touched = {
-            j: d for j, d in enumerate(model._deviations) if not flipped.isdisjoint(d.qubits)
-        }
-        window = list({qubit for term in (*group, *touched.values()) for qubit in term.qubits})
-        largest: dict[sectors.Sector, Transition] = {}
-        for bits in sectors.physical_patterns(model, window):
-            after = {qubit: bit ^ (qubit in flipped) for qubit, bit in bits.items()}
-            values = {j: round(d.element(after).real) for j, d in touched.items()}
-            deviation = tuple(values.get(j, 0) for j in range(len(model._deviations)))
+        sites = sorted({j for qubit in flipped for j in physical.sites_of[qubit]})
+        touched = [model._deviations[j] for j in sites]
+        window = {qubit for term in (*group, *touched) for qubit in term.qubits}
+        largest: dict[tuple[int, ...], Transition] = {}
+        for bits in physical.patterns(sorted(window, key=model._position.__getitem__)):
             amplitude = abs(sum(term.element(bits) for term in group))
-            known = largest[deviation].amplitude if deviation in largest else 1e-12
-            if any(deviation) and amplitude > known:
+            if amplitude <= 1e-12:
+                continue
+            after = bits | {qubit: 1 - bits[qubit] for qubit in flipped}
+            values = tuple(round(d.element(after).real) for d in touched)
+            if any(values) and (values not in largest or amplitude > largest[values].amplitude):
+                jump = tuple((j, value) for j, value in zip(sites, values, strict=True) if value)
                 spins = {qubit: 4 * bits[qubit] - 2 for qubit in flipped}
-                largest[deviation] = Transition(tuple(group), deviation, amplitude, spins)
-        found += [largest[deviation] for deviation in sorted(largest)]
+                largest[values] = Transition(tuple(group), jump, amplitude, spins)
+        found += [largest[values] for values in sorted(largest)]
     return found

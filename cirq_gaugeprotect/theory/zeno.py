@@ -6,11 +6,12 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.theory import sectors, terms
 from cirq_gaugeprotect.theory.coefficients import Coefficients, as_integers
@@ -18,7 +19,7 @@ from cirq_gaugeprotect.theory.compliance import check_sequence
 from cirq_gaugeprotect.theory.errors import ExtremeError, GaugeError, LocalError
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quench import Quench, checked_error, checked_model, checked_quench
-from cirq_gaugeprotect.theory.transitions import transitions
+from cirq_gaugeprotect.theory.transitions import Jump, jump_matrix, transitions
 
 _PROJECTORS = "the extreme error's projectors"
 
@@ -72,6 +73,14 @@ class LeakReport(Printable):
         return "\n  ".join(["not protected:", *map(str, self.leaks[:5]), *more])
 
 
+class _Found(NamedTuple):
+    """A leak before it is written out, which takes an entry for every site."""
+
+    group: Sequence[terms.Term] | None
+    jump: Jump
+    phase: float = 0.0
+
+
 def check_zeno(model: GaugeModel, coefficients: Coefficients, error: GaugeError) -> LeakReport:
     """Finds the terms of H₁ that take the target sector to another one of the same energy.
 
@@ -80,11 +89,12 @@ def check_zeno(model: GaugeModel, coefficients: Coefficients, error: GaugeError)
     sector, so there it is `check_sequence`.
     """
     weights, tolerance = as_integers(coefficients, len(checked_model(model)._deviations))
-    leaks = [
-        _leak(model, each.terms, each.deviation)
+    found = [
+        _Found(each.terms, each.jump)
         for each in sorted(transitions(model, checked_error(error)), key=lambda t: -t.amplitude)
-        if abs(sum(map(int.__mul__, weights, each.deviation))) <= tolerance
+        if abs(sum(weights[j] * d for j, d in each.jump)) <= tolerance
     ]
+    leaks = _leaks(model, found)
     if isinstance(error, ExtremeError):
         leaks += [Leak(_PROJECTORS, g) for g in check_sequence(model, coefficients).witnesses]
     return LeakReport(tuple(leaks))
@@ -104,39 +114,40 @@ def check_resonance(quench: Quench, dt: float, *, width: float | None = None) ->
     _checks.no_symbols("check_resonance", checked_quench(quench).model, quench.protection, dt)
     dt = _checks.real("dt", dt)
     width = resonance_width(quench.model, dt) if width is None else _checks.positive("width", width)
-    leaks = _local_leaks(quench, dt, width)
+    found = []
     if isinstance(quench.error, ExtremeError):
         if (count := sectors.count_sectors(quench.model)) > 300_000:
-            raise ValueError(f"The extreme error reaches {count} sectors. Check its local_part().")
-        others = [d for d in sectors.deviations(quench.model) if any(d)]
-        close = _resonant(quench, dt, width, others)
-        leaks += [_leak(quench.model, None, others[index], phase) for index, phase in close]
-    return LeakReport(tuple(leaks))
+            raise ValueError(
+                f"On {len(quench.model.target_sector)} sites the extreme error reaches "
+                f"{_checks.number(count)} sectors. Check its local_part()."
+            )
+        others = filter(any, sectors.deviations(quench.model))
+        jumps = [tuple((j, d) for j, d in enumerate(other) if d) for other in others]
+        found = [_Found(None, jumps[i], phase) for i, phase in _resonant(quench, dt, width, jumps)]
+    return LeakReport(tuple(_leaks(quench.model, _local_leaks(quench, dt, width) + found)))
 
 
-def harmful_leaks(quench: Quench, dt: cirq.TParamVal) -> list[Leak]:
-    """The resonances that a stronger V would not cure. Protection that is just weak has none."""
+def harmful_leak(quench: Quench, dt: cirq.TParamVal) -> Leak | None:
+    """The worst resonance that a stronger V would not cure. Weak protection alone has none."""
     protection = quench.protection
     if protection is None or any(map(cirq.is_parameterized, (quench.model, protection, dt))):
-        return []
+        return None
     if protection.strength * dt == 0:
-        return []
+        return None
     try:
-        leaks = _local_leaks(quench, float(dt), resonance_width(quench.model, float(dt)))
+        found = _local_leaks(quench, float(dt), resonance_width(quench.model, float(dt)))
     except ValueError:  # The error is too wide to check.
-        return []
-    return [
-        leak
-        for leak in leaks
-        if not 1e-12 * abs(protection.strength * dt) < abs(leak.phase) < math.pi
-    ]
+        return None
+    least = 1e-12 * abs(protection.strength * dt)
+    harmful = [each for each in found if not least < abs(each.phase) < math.pi]
+    return next(iter(_leaks(quench.model, harmful[:1])), None)
 
 
 def warn_if_resonant(quench: Quench, dt: cirq.TParamVal) -> None:
-    if quench.protection is not None and (leaks := harmful_leaks(quench, dt)):
+    if quench.protection is not None and (leak := harmful_leak(quench, dt)):
         warnings.warn(
             f"The protection at V = {quench.protection.strength:g} and dt = {dt:g} is resonant: "
-            f"{leaks[0]}. Change V or the coefficients; see LinearProtection.recommended.",
+            f"{leak}. Change V or the coefficients; see LinearProtection.recommended.",
             ResonanceWarning,
             stacklevel=3,
         )
@@ -153,25 +164,25 @@ def resonance_width(model: GaugeModel, dt: float) -> float:
     return min(abs(dt) * (3 * hop + field), math.pi / 2) + 1e-12
 
 
-def _local_leaks(quench: Quench, dt: float, width: float) -> list[Leak]:
+def _local_leaks(quench: Quench, dt: float, width: float) -> list[_Found]:
     found = transitions(quench.model, quench.error or LocalError(1))
     fields, _ = quench._diagonal_part(protected=False)
     gains = [sum(fields[qubit] * change for qubit, change in each.spins.items()) for each in found]
-    close = _resonant(quench, dt, width, [each.deviation for each in found], gains)
-    return [_leak(quench.model, found[i].terms, found[i].deviation, phase) for i, phase in close]
+    close = _resonant(quench, dt, width, [each.jump for each in found], gains)
+    return [_Found(found[i].terms, found[i].jump, phase) for i, phase in close]
 
 
 def _resonant(
     quench: Quench,
     dt: float,
     width: float,
-    deviations: Sequence[sectors.Sector],
+    jumps: Sequence[Jump],
     gains: Sequence[float] | float = 0.0,
 ) -> list[tuple[int, float]]:
     """The index and the phase of each resonant sector, the closest first."""
-    phases = np.zeros(len(deviations))
-    if quench.protection is not None and deviations:
-        phases = dt * quench.protection._energies(np.array(deviations))
+    phases = np.zeros(len(jumps))
+    if quench.protection is not None and jumps:
+        phases = dt * quench.protection._energies(jump_matrix(quench.model, jumps))
     distances = np.minimum(
         distance_to_turn(phases), distance_to_turn(phases + dt * np.asarray(gains))
     )
@@ -179,11 +190,14 @@ def _resonant(
     return [(int(index), float(phases[index])) for index in order if distances[index] < width]
 
 
-def _leak(
-    model: GaugeModel,
-    group: Sequence[terms.Term] | None,
-    deviation: sectors.Sector,
-    phase: float = 0.0,
-) -> Leak:
-    name = _PROJECTORS if group is None else " + ".join(map(str, group))
-    return Leak(name, tuple(map(int.__add__, deviation, model.target_sector)), phase)
+def _leaks(model: GaugeModel, found: Sequence[_Found]) -> list[Leak]:
+    sites, leaks = len(model.target_sector), []
+    task = f"Listing {len(found)} leaks on {sites} sites"
+    _machine.require_memory(8 * sites * len(found), task, "Check a shorter lattice.")
+    for group, jump, phase in found:
+        sector = list(model.target_sector)
+        for j, d in jump:
+            sector[j] += d
+        name = _PROJECTORS if group is None else " + ".join(map(str, group))
+        leaks.append(Leak(name, tuple(sector), phase))
+    return leaks

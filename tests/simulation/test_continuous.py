@@ -109,7 +109,9 @@ def test_the_block_uses_the_symmetries():
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_circuits_converge_at_their_order(order):
-    exact = gp.evolve(STAGGERED, [2], return_state=True).final_state
+    # A circuit leaves out the constant of H.
+    constant = sum(string.coefficient for string in STAGGERED.hamiltonian() if not string.qubits)
+    exact = gp.evolve(STAGGERED, [2], return_state=True).final_state * np.exp(2j * constant)
     errors = [
         np.linalg.norm(
             gp.simulate(STAGGERED, 2 / n, n, order=order, return_state=True).final_state - exact

@@ -2,6 +2,7 @@ import math
 import signal
 import subprocess
 import sys
+import time
 
 import cirq
 import numpy as np
@@ -168,11 +169,12 @@ def test_ctrl_c_stops_a_run_that_would_take_hours():
     code = (
         "import signal, cirq_gaugeprotect as gp; signal.signal(2, signal.default_int_handler);"
         "quench = gp.Quench(gp.QuantumLinkModel(12), gp.LocalError(0.1));"
-        "gp.simulate(quench, 0.1, 1); gp.simulate(quench, 0.1, 10**6, progress=True)"
+        "gp.simulate(quench, 0.1, 1); gp.simulate(quench, 0.1, 10**6)"
     )
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as child:
         try:
-            child.stderr.read(10)
+            assert b"hours" in child.stderr.readline()
+            time.sleep(0.5)  # Lets the steps begin.
             child.send_signal(signal.SIGINT)
             assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:

@@ -1,0 +1,62 @@
+"""The points of anything that Cirq can sweep over, counted before they are listed."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import cirq
+
+from cirq_gaugeprotect import _checks, _limits
+
+Point = Iterable[tuple[cirq.TParamKey, Any]]
+
+
+def listed_points(params: cirq.Sweepable) -> list[Point]:
+    """Each point as pairs of a symbol and its value, in the order of `cirq.to_resolvers`."""
+    pieces, total = [], 0
+    for piece in _pieces(params):
+        total += max(_count(piece), 1)  # An endless supply of empty pieces must end too.
+        _limits.SWEEP_POINTS.require("The size of the sweep reaches", total)
+        pieces.append(piece)
+    return list(itertools.chain.from_iterable(map(_points, pieces)))
+
+
+def _pieces(params: Any) -> Iterator[Any]:
+    if isinstance(params, cirq.Sweep | cirq.ParamResolver | dict) or params is None:
+        yield params
+    elif isinstance(params, Iterable) and not isinstance(params, str):
+        _limits.SWEEP_POINTS.require("The size of the sweep is", _checks.size(params) or 0)
+        for item in params:
+            yield from _pieces(item)
+    else:
+        raise TypeError(
+            f"params must be a sweep such as cirq.Linspace, got {_checks.quote(params)}."
+        )
+
+
+def _count(piece: Any) -> int:
+    """`len` overflows on a vast sweep, and a dictionary of lists stands for their product."""
+    if isinstance(piece, dict):
+        lists = (value for value in piece.values() if isinstance(value, Sequence))
+        return math.prod(_checks.size(value) or 0 for value in lists)
+    if isinstance(piece, cirq.Linspace):
+        return int(piece.length)
+    if isinstance(piece, cirq.Points):
+        return _checks.size(piece.points) or 0
+    if isinstance(piece, cirq.Product):
+        return math.prod(map(_count, piece.factors))
+    if isinstance(piece, cirq.Concat):
+        return sum(map(_count, piece.sweeps))
+    if isinstance(piece, cirq.Zip):
+        pick = max if isinstance(piece, cirq.ZipLongest) else min
+        return pick(map(_count, piece.sweeps), default=0)
+    return len(piece) if isinstance(piece, cirq.Sweep) else 1
+
+
+def _points(piece: Any) -> Iterable[Point]:
+    if not _count(piece):  # A product with an empty factor would still list its other factors.
+        return []
+    return (resolver.param_dict.items() for resolver in cirq.to_resolvers(piece))
