@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import re
 from pathlib import Path
@@ -11,7 +12,7 @@ import cirq
 import pandas as pd
 import sympy
 
-from cirq_gaugeprotect import _checks, _toml
+from cirq_gaugeprotect import _checks, _limits, _toml
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.request import checked_steps
 from cirq_gaugeprotect.experiments.sweeps import sweep
@@ -89,11 +90,13 @@ def read_experiment(path: Path) -> Experiment:
                 content["evolution"], ["dt", "steps"], ["order", "method", "max_violation"]
             )
             dt = _checks.positive("dt", evolution["dt"])
-            steps = _checks.integer("steps", evolution["steps"], minimum=1)
+            steps = _limits.STEPS.checked("steps", evolution["steps"], minimum=1)
             order = _checks.choice("order", evolution.get("order", 1), (1, 2))
             method = _checks.choice("method", evolution.get("method", "auto"), (*METHODS, "none"))
             bound = evolution.get("max_violation")
-            checked_bound(quench, bound)
+            # A lattice too large to simulate is no fault for those who only read its shots.
+            with contextlib.suppress(MemoryError):
+                checked_bound(quench, bound)
             if method == "none" and "device" not in content:
                 raise ValueError("With method = 'none' and no [device] there is nothing to do.")
         with _checks.located("[device]"):
@@ -157,16 +160,16 @@ def _error(content: Any, model: QuantumLinkModel) -> errors.GaugeError:
 
 
 def _pauli_string(text: str, weight: Any, model: QuantumLinkModel) -> cirq.PauliString:
-    factors = [re.fullmatch(r"([XYZ])(\d+)", word) for word in text.split()]
+    factors = [re.fullmatch(r"([XYZ])0*(\d{1,9})", word) for word in text.split()]
     letters = {int(factor[2]): factor[1] for factor in factors if factor}
     if not letters or len(letters) < len(factors) or max(letters) >= len(model.qubits):
         raise ValueError(
-            f"Cannot read the term {text!r}. Write it as 'X0 Z2', with different qubits from 0 to "
-            f"{len(model.qubits) - 1}."
+            f"Cannot read the term {_checks.quote(text)}. Write it as 'X0 Z2', with different "
+            f"qubits from 0 to {len(model.qubits) - 1}."
         )
     return cirq.PauliString(
         {model.qubits[index]: letter for index, letter in letters.items()},
-        coefficient=_checks.real(f"The weight of {text!r}", weight),
+        coefficient=_checks.real(f"The weight of {_checks.quote(text)}", weight),
     )
 
 
@@ -193,6 +196,8 @@ def _sampling(content: Any, steps: int, path: Path) -> dict[str, Any]:
     return {
         "device": name if name in VIRTUAL_PROCESSORS else config,
         "steps": depths,
-        "repetitions": _checks.integer("repetitions", table.get("repetitions", 1000), minimum=1),
+        "repetitions": _limits.REPETITIONS.checked(
+            "repetitions", table.get("repetitions", 1000), 1
+        ),
         "seed": _checks.integer("seed", table["seed"], minimum=0) if "seed" in table else None,
     }

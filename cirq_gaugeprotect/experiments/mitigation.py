@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.analysis.postselection import MODES
 
@@ -48,7 +48,7 @@ class Mitigation(Value):
         dynamical_decoupling: bool = False,
         twirling: int = 0,
     ) -> None:
-        if _checks.integer("twirling, the number of instances,", twirling, minimum=0) == 1:
+        if _limits.CIRCUITS.checked("twirling, the number of instances,", twirling) == 1:
             raise ValueError("twirling is 1, but an error bar needs several instances. Try 16.")
         if phase_compensation is not None:
             phase_compensation = _checks.flag("phase_compensation", phase_compensation)
@@ -56,7 +56,7 @@ class Mitigation(Value):
             placement=_checks.flag("placement", placement),
             readout_correction=_checks.flag("readout_correction", readout_correction),
             postselection=_checks.choice("postselection", postselection, ("auto", *MODES)),
-            radius=_checks.integer("radius", radius, minimum=0),
+            radius=_limits.RADIUS.checked("radius", radius),
             phase_compensation=phase_compensation,
             dynamical_decoupling=_checks.flag("dynamical_decoupling", dynamical_decoupling),
             twirling=int(twirling),
