@@ -5,12 +5,15 @@ from __future__ import annotations
 import argparse
 import concurrent.futures
 import contextlib
+import math
 import multiprocessing
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 _AXES = {"strength": "V", "dt": "δt", "error": "λ", "mass": "μ"}
+_BYTES_PER_WORKER = 300 * 2**20  # Python and the libraries.
 
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
@@ -25,7 +28,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
     add = parser.add_argument
     add("file", metavar="EXPERIMENT.toml", type=Path)
     for name, symbol in _AXES.items():
-        add(f"--{name}", metavar="VALUES", help=f"of {symbol}")
+        add(f"--{name}", metavar="VALUES", action="append", help=f"of {symbol}")
     add("--every-step", action="store_true", help="a row for every step of every point")
     add("--workers", metavar="N", type=int, help="run the points in N processes")
     add("-o", "--output", metavar="DIR", type=Path, help="keep finished points here, and resume")
@@ -34,22 +37,28 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 
 def _sweep(args: argparse.Namespace) -> None:
-    axes = {name: _values(name, text) for name in _AXES if (text := getattr(args, name))}
+    axes = {name: _values(name, texts) for name in _AXES if (texts := getattr(args, name))}
     if not axes:
         raise ValueError("Name what to sweep, with --strength, --dt, --error or --mass.")
 
+    from cirq_gaugeprotect import _limits, _machine
     from cirq_gaugeprotect.experiments.experiment_file import read_experiment
 
+    points = math.prod(count for count, _ in axes.values())
+    grid = " × ".join(f"--{name}" for name in axes)
+    _limits.SWEEP_POINTS.require(f"The number of values of {grid} is", points)
     experiment = read_experiment(args.file)
     with contextlib.ExitStack() as stack:
         executor = None
         if args.workers is not None:
-            spawn = multiprocessing.get_context("spawn")  # A forked OpenMP runtime hangs.
-            executor = stack.enter_context(
-                concurrent.futures.ProcessPoolExecutor(args.workers, spawn)
+            workers = min(_limits.WORKERS.checked("--workers", args.workers, minimum=1), points)
+            _machine.require_memory(
+                workers * _BYTES_PER_WORKER, f"--workers {args.workers}", "Use about one per core."
             )
+            spawn = multiprocessing.get_context("spawn")  # A forked OpenMP runtime hangs.
+            executor = stack.enter_context(concurrent.futures.ProcessPoolExecutor(workers, spawn))
         table = experiment.sweep(
-            axes,
+            {name: list(values) for name, (_, values) in axes.items()},
             every_step=args.every_step,
             directory=args.output,
             executor=executor,
@@ -58,16 +67,26 @@ def _sweep(args: argparse.Namespace) -> None:
     table.to_csv(sys.stdout, index=False, float_format="%.10g")
 
 
-def _values(name: str, text: str) -> list[float]:
+def _values(name: str, texts: list[str]) -> tuple[int, Iterable[float]]:
+    """How many values there are, and the values, which are made only when they are read."""
+    text = texts[-1]
+    if len(set(texts)) > 1:
+        raise ValueError(
+            f"--{name} {texts[0]:.60} would have no effect, because --{name} is given again. "
+            "List all values in one, as in 0.1,0.2."
+        )
     try:
         if ":" not in text:
-            return [float(word) for word in text.split(",")]
-        first, last, count = text.split(":")
-        if int(count) < 1:
+            values = [float(word) for word in text.split(",")]
+            return len(values), values
+        start, stop, number = text.split(":")
+        first, last, count = float(start), float(stop), int(number)
+        if count < 1:
             raise ValueError
-        step = (float(last) - float(first)) / max(int(count) - 1, 1)
-        return [float(f"{float(first) + k * step:.14g}") for k in range(int(count))]
     except ValueError:
         raise ValueError(
-            f"Cannot read --{name} {text}. Write 0.1,0.2 or START:STOP:COUNT, with a COUNT from 1."
+            f"Cannot read --{name} {text:.60}. Write 0.1,0.2 or START:STOP:COUNT, with a "
+            "COUNT from 1."
         ) from None
+    spread = (first + k * ((last - first) / max(count - 1, 1)) for k in range(count))
+    return count, (float(f"{value:.14g}") for value in spread)
