@@ -4,47 +4,108 @@ from __future__ import annotations
 
 import re
 import tomllib
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect import _checks, _files, _limits
 
 _MAX_BYTES = 10**7
+_NESTING = _limits.Limit(32, "levels", "No setting needs more than three.")
+
+# Just enough of the grammar to tell text from structure. A string that is never closed ends
+# where it must, so that no part of a file is scanned twice.
+_TOKENS = re.compile(
+    r"""
+      (?P<comment> \#.* )
+    | (?P<escaped> "{3} (?: [^"\\] | \\[\s\S]? | "(?!"") )*+ "{0,5} | " (?: [^"\\\n] | \\.? )*+ "? )
+    | (?P<literal> '{3} (?: [^'] | '(?!'') )*+ '{0,5} | ' [^'\n]*+ '? )
+    | (?P<mark> [][{}.,=\n] )
+    | (?P<long> \w{1000,} ) | \w+
+    """,
+    re.VERBOSE,
+)
+# A line break before a word is ordinary, so after \n only TeX's own names count.
+_TEX = re.compile(
+    r"\\(?:[bfrt][A-Za-z]+|n(?:u|abla|eq?|eg|i|otin|leq|geq|mid|ewline|onumber)(?![A-Za-z]))"
+)
+_SYNTAX = (
+    "TOML takes words in straight quotes, numbers as 0.5 or -1, and true or false in lower case."
+)
+_SINGLE_QUOTES = r"For TeX or a Windows path use single quotes, as in '$\beta$' or 'C:\runs'."
 
 
 def read(path: Path, version: int) -> dict[str, Any]:
     """Parses a file and removes its `version`, which is 1 if it is left out."""
-    if path.stat().st_size > _MAX_BYTES:
+    with path.open("rb") as file:
+        data = file.read(_MAX_BYTES + 1)
+    if len(data) > _MAX_BYTES:
         raise ValueError("This is over 10 MB, so it is not a settings file.")
-    text = _files.decode(path.read_bytes())
+    text = _files.decode(data).replace("\xa0", " ")
+    backslashed = _scan(text)
     try:
-        content = tomllib.loads(text.replace("\xa0", " "))
+        content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = f" in {text.split(chr(10))[int(place[1]) - 1].strip()!r:.80}" if place else ""
-        raise ValueError(
-            f"{error}{line}. TOML takes words in straight quotes, numbers as 0.5 or -1, and "
-            "true or false in lower case."
-        ) from None
+        raise ValueError(_explain(error, text)) from None
     if "\ufffd" in repr(content):
         raise ValueError("Some text is in an older code page. Save the file as UTF-8.")
+    for line, string in backslashed:
+        if word := _TEX.search(string.replace("\\\\", " ")):
+            warnings.warn(
+                f"{path}, line {line}: in double quotes, the {word[0][:2]} of {word[0]:.40} is a "
+                f"control character. {_SINGLE_QUOTES}",
+                stacklevel=2,
+            )
+            break
     if (found := _checks.integer("version", content.pop("version", 1), 1)) > version:
         raise ValueError(
-            f"This file has version {found}, and this release reads up to {version}. "
-            "Upgrade cirq_gaugeprotect."
+            f"This file has version {_checks.number(found)}, and this release reads up to "
+            f"{version}. Upgrade cirq_gaugeprotect."
         )
     return content
+
+
+def _scan(text: str) -> list[tuple[int, str]]:
+    """Refuses what the parser would choke on. Returns the strings with escapes, and their lines."""
+    found, line, depth, dots = [], 1, 0, 0
+    for token in _TOKENS.finditer(text):
+        kind, word = token.lastgroup, token[0]
+        if kind == "mark":
+            depth += (word in "[{") - (word in "]}")
+            dots = dots + 1 if word == "." else 0
+            if depth + dots > _NESTING.most:
+                _NESTING.require(f"In line {line} the nesting reaches", depth + dots)
+        elif kind == "long":
+            # A hexadecimal digit is worth 1.2 decimal ones.
+            length = len(word) * 5 // 4 if word.startswith("0x") else len(word)
+            _limits.DIGITS.require(f"In line {line} the length of {word[:12]}... is", length)
+        elif kind == "escaped" and "\\" in word:
+            found.append((line, word))
+        line += word.count("\n")
+    return found
+
+
+def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    lines = text.split("\n") if place else text.rstrip().split("\n")
+    line = lines[int(place[1]) - 1 if place else -1].strip()
+    is_escape = "\\" in line and re.search("(?i)escape|hex value|unterminated", str(error))
+    advice = (
+        f"In double quotes a backslash starts an escape. {_SINGLE_QUOTES}" if is_escape else _SYNTAX
+    )
+    shown = line if line.isprintable() else repr(line)[1:-1]
+    return f"{error!s:.160} in '{shown:.80}'. {advice}"
 
 
 def table(value: Any, required: Collection[str], optional: Collection[str]) -> dict[str, Any]:
     """Returns a copy of a table that has all required keys and no unknown one."""
     if not isinstance(value, dict):
-        raise TypeError(f"This must be a table of keys, got {value!r:.60}.")
+        raise TypeError(f"This must be a table of keys, got {_checks.quote(value)}.")
     known = [*required, *optional]
     for key in value:
         if key not in known:
-            raise ValueError(f"Unknown key {key!r}. {_checks.suggest(key, known)}")
+            raise ValueError(f"Unknown key {_checks.quote(key)}. {_checks.suggest(key, known)}")
     for key in required:
         if key not in value:
             raise ValueError(f"The key {key!r} is missing. Add it.")
