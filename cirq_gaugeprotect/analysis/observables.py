@@ -64,7 +64,7 @@ def estimate_observable(
                 "qubits before the measurement, or build the observable on model.qubits."
             )
         products.append(terms.from_pauli_sum(cirq.PauliSum.wrap(string), model.qubits))
-    shots = as_shots(bits, model.qubits, key, bit_order)
+    shots = as_shots(bits, model, key, bit_order)
     estimator = Estimator(model, shots, readout, postselection, radius, confidence)
     warn_about_order(model, shots)
     return estimator.estimate(products)

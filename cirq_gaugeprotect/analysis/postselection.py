@@ -45,13 +45,14 @@ def postselect(
     """Returns the shots in the target sector. The arguments are those of `estimate_violation`."""
     confidence = checked_confidence(confidence)
     model = as_constraints(model)
-    shots = as_shots(bits, model.qubits, key, bit_order)
+    shots = as_shots(bits, model, key, bit_order)
     physical = Selector(model, shots, None).physical
     counts = shots.counts[physical].astype(np.int64)
     ways_out = "Pass postselection='global' to estimate_observable instead."
-    _machine.require_memory(int(counts.sum()) * len(shots.bits), "Listing the shots", ways_out)
+    kept = int(counts.sum())
+    _machine.require_memory(kept * len(shots.bits), f"Listing {kept} shots", ways_out)
     survivors = np.repeat(shots.bits[:, physical].T, counts, axis=0)
-    return PostSelection(survivors, proportion(counts.sum(), shots.total, confidence))
+    return PostSelection(survivors, proportion(kept, shots.total, confidence))
 
 
 class Selector:

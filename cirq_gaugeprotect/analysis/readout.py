@@ -55,7 +55,7 @@ class ReadoutCalibration(Value):
         cls, model: ConstraintsLike, zeros: ShotsLike, ones: ShotsLike
     ) -> ReadoutCalibration:
         """Measures the errors from shots of the states |0…0⟩ and |1…1⟩, in the model's order."""
-        low, high = (as_shots(data, as_constraints(model).qubits) for data in (zeros, ones))
+        low, high = (as_shots(data, as_constraints(model)) for data in (zeros, ones))
         return cls(
             [row @ low.counts / low.total for row in low.bits],
             [(1 - row) @ high.counts / high.total for row in high.bits],

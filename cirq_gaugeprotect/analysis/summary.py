@@ -89,7 +89,7 @@ def analyze_shots(
     The other arguments are those of `estimate_observable`.
     """
     model, num_sectors = as_constraints(model), _checks.integer("num_sectors", num_sectors, 1)
-    shots = as_shots(bits, model.qubits, key, bit_order)
+    shots = as_shots(bits, model, key, bit_order)
     estimator = Estimator(model, shots, readout, postselection, radius, confidence)
     warn_about_order(model, shots)
     fields = model._observables()

@@ -49,7 +49,7 @@ def estimate_violation(
     model = as_constraints(model)
     confidence = checked_confidence(confidence)
     readout = checked_readout(readout, len(model.qubits))
-    shots = as_shots(bits, model.qubits, key, bit_order)
+    shots = as_shots(bits, model, key, bit_order)
     warn_about_order(model, shots)
     return violation_of(model, shots, readout, confidence)
 

@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 import collections
-import json
 import re
-import zipfile
 from pathlib import Path
-from typing import Any
 
-import cirq
 import numpy as np
 
-from cirq_gaugeprotect import _checks, _files, _machine
-from cirq_gaugeprotect.analysis.readers import columns, text_shots
-from cirq_gaugeprotect.analysis.readers.cells import Cells
-from cirq_gaugeprotect.analysis.run_directory import MANIFEST, Run
-from cirq_gaugeprotect.analysis.shots import (
-    BIT_ORDERS,
-    as_shots,
-    checked_counts,
-    result_bits,
-    words_to_bits,
+from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect.analysis.messages import listed, quote, warn
+from cirq_gaugeprotect.analysis.readers import (
+    arrays,
+    headers,
+    limits,
+    literals,
+    objects,
+    order,
+    text,
 )
-from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
+from cirq_gaugeprotect.analysis.readers.column import CellError, Column
+from cirq_gaugeprotect.analysis.readers.reading import Reading, Records
+from cirq_gaugeprotect.analysis.run_directory import MANIFEST, Run
+from cirq_gaugeprotect.analysis.shots import from_records
+from cirq_gaugeprotect.theory.model import Constraints, GaugeModel
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
-MAX_BYTES = 4 * 2**30
-# An object, a list of lists with commas or of strings, or a single list: not numpy's printout.
-_JSON = re.compile(r'\s*(\{|\[\s*["{\]]|\[\s*\[\s*[\w.]+\s*,|\[[^\[\]]*\]\s*$)')
+
+class IdleOptionWarning(UserWarning):
+    """An option had no effect on the file."""
 
 
 def read_shots(
@@ -41,11 +41,14 @@ def read_shots(
     step: int | None = None,
     bare: bool = False,
 ) -> np.ndarray | dict[str, int]:
-    """Reads shots from text, CSV, TSV, JSON, `.npy`, `.npz` or a run directory, up to 4 GiB.
+    """Reads shots from text, CSV, TSV, JSON, a printout, `.npy`, `.npz` or a run directory.
+
+    What the file says about its qubits, its counts and its parameters is used. A file that could
+    be read in two ways is refused.
 
     Args:
         path: The file. Its content decides the format, not its name.
-        model: Gives the number of qubits.
+        model: Gives the qubits, and the order in which they are returned.
         bit_order: As in `estimate_violation`. It is never guessed.
         integers: The shots in a text or JSON file are base-ten integers. Needs a `bit_order`.
         key: Which measurement, array or column to take, where there are several.
@@ -57,167 +60,143 @@ def read_shots(
         counts. Either is in the model's order, so do not state the order again.
     """
     path, model = Path(path), as_constraints(model)
-    qubits = model.qubits
-    if bit_order is not None:
-        _checks.choice("bit_order", bit_order, BIT_ORDERS)
-    if _checks.flag("integers", integers) and bit_order is None:
+    reading = Reading(model, key, bit_order, _checks.flag("integers", integers), is_file=True)
+    if integers and bit_order is None:
         raise ValueError(
             "Base-ten shots need a bit order: 'model' if the first qubit is the most significant, "
             "or 'reversed' if it is the least."
         )
-    if path.is_dir() or path.name == MANIFEST:
-        return _from_run(path if path.is_dir() else path.parent, model, step, bare, bit_order)
+    if (bits := _from_run(path, model, reading, step, bare)) is not None:
+        _warn_of_idle_options(path, reading)
+        return bits
     if step is not None or bare:
         raise ValueError(f"{path} is not a run directory, so it has no steps to choose from.")
     with _checks.located(path):
-        _require_size(path.stat().st_size, 1)
-        with path.open("rb") as file:
-            start = file.read(6)
-        if start.startswith((b"\x93NUMPY", b"PK")):
-            data, counts = _from_numpy(path, key)
-        else:
-            _require_size(path.stat().st_size, 6)
-            text, cells = _files.decode(path.read_bytes()), Cells(len(qubits), integers)
-            if "\0" in text or start.startswith(b"\x1f\x8b"):
-                raise ValueError("This is not text, .npy or .npz. Unpack it, or export it as CSV.")
-            if title := re.match(r"(?:[A-Za-z#/][^\n]*\n\s*){1,5}(?=\{)", text):
-                text = "\n" * title[0].count("\n") + text[title.end() :]
-            if _JSON.match(text):
-                data, counts = _from_json(text, model, cells, key)
-            else:
-                words, counts = text_shots.read_text(text, qubits, cells, key)
-                data = words_to_bits(words, len(qubits))
-        bits = as_shots(data, qubits, bit_order=bit_order).bits.T
-        if counts is None:
-            return bits
-        if len(counts) != len(bits):
-            raise ValueError(f"It has {len(bits)} shots and {len(counts)} counts. Give one each.")
-        totals: collections.Counter[str] = collections.Counter()
-        for row, count in zip(bits + ord("0"), counts, strict=True):
-            totals[row.tobytes().decode()] += count
-        return dict(totals)
+        records = _from_file(path, reading)
+        shots = from_records(records, reading)
+    _warn_of_idle_options(path, reading)
+    if records.counts is None:
+        return shots.bits.T
+    totals: collections.Counter[str] = collections.Counter()
+    digits = (records.bits == 1).astype(np.uint8) + ord("0")
+    for row, count in zip(digits, records.counts, strict=True):
+        totals[row.tobytes().decode()] += int(count)
+    return dict(totals)
 
 
-def _require_size(size: int, copies: int) -> None:
-    if size > MAX_BYTES:
-        raise ValueError(
-            f"It holds {_machine.format_bytes(size)}, and the limit is 4 GiB. Split it, or store "
-            "the shots as counts."
-        )
-    _machine.require_memory(size * copies, "Reading these shots", "Split the file.")
+def _warn_of_idle_options(path: Path, reading: Reading) -> None:
+    for name, is_given in (("key", reading.key is not None), ("integers", reading.integers)):
+        if is_given and name not in reading.used:
+            warn(f"The option {name} has no effect on {path}. Leave it out.", IdleOptionWarning)
 
 
-def _from_run(
-    directory: Path, model: Constraints, step: int | None, bare: bool, bit_order: str | None
-) -> np.ndarray:
-    run = Run.load(directory)
-    if len(run.header["qubits"]) != len(model.qubits) or bit_order == "reversed":
-        raise ValueError(
-            f"{directory} holds {len(run.header['qubits'])} qubits in the model's order. "
-            "Use its own model, load_run(directory).quench.model, and no bit_order."
-        )
-    jobs = [
-        j for j in run.jobs if j.state == "done" and j.task.kind == ("bare" if bare else "main")
-    ]
-    steps = sorted({job.task.step for job in jobs})
-    if step not in steps and (step is not None or len(steps) != 1):
-        raise ValueError(f"{directory} has such shots at the steps {steps}. Give one as step.")
-    return np.concatenate([run.read_shots(job) for job in jobs if step in (None, job.task.step)])
+def _from_file(path: Path, reading: Reading) -> Records:
+    size = path.stat().st_size
+    limits.require_bytes(size)
+    with path.open("rb") as file:
+        head = file.read(8 * limits.MAX_ROW_LENGTH)
+        if head.startswith(arrays.MAGIC):
+            return objects.read(arrays.read_npy(path), reading)
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            found = arrays.read_npz(path, reading.key)
+            return objects.read(_as_unique(found, reading) or found, reading)
+        content = _decoded(head)
+        if size > len(head) or len(head) == 8 * limits.MAX_ROW_LENGTH:
+            if not re.search(r"[\[{(]", content[:100_000]):  # Only a literal may fill one line.
+                for number, line in enumerate(content.split("\n", 1000)[:1000], start=1):
+                    limits.require_short(number, len(line), at_least=True)
+            limits.require_bytes(size, 6 * size)
+            content = _decoded(head + file.read())
+    start = literals.start_of(content)
+    if start is None or text.is_table(content, start, reading):
+        return text.read(content, reading)
+    return _from_literal(content, start, reading)
 
 
-def _from_numpy(path: Path, key: str | None) -> tuple[np.ndarray, list[int] | None]:
+def _from_literal(content: str, start: int, reading: Reading) -> Records:
+    titles = list(enumerate(content[:start].split("\n"), start=1))
+    text.warn_of_shots_in(titles, reading)
+    headers.note(titles, len(titles) + 1, reading)
     try:
-        if not zipfile.is_zipfile(path):
-            return np.load(path, mmap_mode="r", allow_pickle=False), None
-        with zipfile.ZipFile(path) as archive:
-            entries = {entry.filename: entry.file_size for entry in archive.infolist()}
-        names = [name.removesuffix(".npy") for name in entries if name.endswith(".npy")]
-    except (ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise _unreadable(error) from None
-    if not names:
-        raise ValueError("This is a workbook or another archive. Export the shots as CSV.")
-    if "packed_bits" in names:
-        raise ValueError("This is one job of a run directory. Give the directory.")
-    tally = next(filter(columns.is_count, set(names) - {key, "shots"}), None)
-    others = [name for name in names if name != tally]
-    name = key or (others[0] if len(others) == 1 else MEASUREMENT_KEY)
-    if name not in names:
-        raise ValueError(f"It holds the arrays {names}. Give the one with the shots as key.")
-    _require_size(sum(entries[f"{each}.npy"] for each in (name, tally) if each), 3)
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            data, counts = arrays[name], arrays[tally] if tally else np.zeros(())
-    except Exception as error:  # A damaged archive can fail in zipfile, zlib or numpy.
-        raise _unreadable(error) from None
-    # A single number of that name is the total.
-    return data, checked_counts(counts.tolist()).astype(int).tolist() if counts.ndim else None
+        records = objects.read(literals.parse(content, start), reading)
+    except CellError as error:
+        line = ""
+        if isinstance(error.value, str) and len(error.value) < 1000:
+            found = re.search(rf"(?<![\w.]){re.escape(error.value)}(?![\w.])", content)
+            line = f"line {content.count(chr(10), 0, found.start()) + 1}, " if found else ""
+        raise ValueError(f"{line}entry {error.row + 1}: {error.reason}") from None
+    if reading.key is not None and "key" not in reading.used and content[start] == "{":
+        raise ValueError(f"It has no entry {quote(reading.key)}. Correct the key, or leave it out.")
+    return records
 
 
-def _unreadable(error: Exception) -> ValueError:
-    return ValueError(
-        f"It is damaged or holds pickled objects, which are never loaded ({error}). "
-        "Save a plain array of bool or int."
+def _as_unique(found: dict[str, np.ndarray], reading: Reading) -> list[Column] | None:
+    """`np.savez(path, *np.unique(...))` gives the shots and their counts no names."""
+    is_pair = list(found) == ["arr_0", "arr_1"] and all(array.ndim for array in found.values())
+    return (
+        objects.from_unique(list(found.values()), reading) if is_pair and not reading.key else None
     )
 
 
-class _Pairs(list):
-    """A JSON object as its pairs, so that a bitstring that is listed twice counts twice."""
+def _decoded(data: bytes) -> str:
+    content = _files.decode(data)
+    if "\0" in content or data.startswith((b"\x1f\x8b", b"BZh", b"\x80")):
+        raise ValueError("This is not text, .npy or .npz. Unpack it, or export it as CSV.")
+    return content
 
 
-def _from_json(
-    text: str, model: Constraints, cells: Cells, key: str | None
-) -> tuple[Any, list[int] | None]:
-    try:
-        if '"cirq_type"' in text:
-            return _from_result(json.loads(text), model, key), None
-        content = json.loads(text, object_pairs_hook=_Pairs, parse_float=str, parse_int=str)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: This is not valid JSON: {error.msg}.") from None
-    except RecursionError:
-        raise ValueError("It is nested too deeply to hold shots.") from None
-    if isinstance(content, _Pairs):
-        named = dict(content)
-        if key is not None and key not in named:
-            raise ValueError(f"It has no entry {key!r}. Give a key from {list(named)!r:.100}.")
-        lists = {name: value for name, value in named.items() if type(value) is list}
-        if tally := next(filter(columns.is_count, lists.keys() - {key, "shots"}), None):
-            shots = [lists[name] for name in lists if name != tally and key in (None, name)]
-            if len(shots) != 1 or len(shots[0]) != len(lists[tally]):
-                raise ValueError(
-                    f"{tally!r} needs one list of shots of its length. Give that as key."
-                )
-            content = _Pairs(zip(shots[0], lists[tally], strict=True))
-        else:
-            content = named.get(key or "counts", named.get(MEASUREMENT_KEY, content))
-    if not isinstance(content, list):
-        raise ValueError(f"It must hold counts or a list of shots, not {content!r:.60}.")
-    words, counts = [], []
-    for index, entry in enumerate(content):
-        try:
-            if isinstance(content, _Pairs):
-                entry, count = entry
-                counts.append(cells.count(str(count)))
-            if isinstance(entry, list):
-                entry = "".join(cells.bit(str(bit)) for bit in entry)
-            words.append(cells.word(str(entry)))
-        except ValueError as error:
-            found = re.search(rf"(?<![\w.]){re.escape(str(entry))}(?![\w.])", text)
-            line = f"line {text.count(chr(10), 0, found.start()) + 1}, " if found else ""
-            raise ValueError(f"{line}entry {index + 1}: {error}") from None
-    return words_to_bits(words, cells.width), counts if isinstance(content, _Pairs) else None
-
-
-def _from_result(content: Any, model: Constraints, key: str | None) -> np.ndarray:
-    if isinstance(content, list) and len(content) == 1:
-        (content,) = content
-    if not isinstance(content, dict) or not content.keys() & {"records", "measurements"}:
-        raise ValueError("This Cirq JSON is not one cirq.Result. Save each result by itself.")
-    # Only the bits are rebuilt, so that nothing else in the file is ever instantiated.
-    field = "records" if "records" in content else "measurements"
-    try:
-        result = cirq.ResultDict._from_json_dict_(
-            params=cirq.ParamResolver(), **{field: content[field]}
+def _from_run(
+    path: Path, model: Constraints, reading: Reading, step: int | None, bare: bool
+) -> np.ndarray | None:
+    """The shots of one circuit, if the path is a run directory or its manifest."""
+    if not path.is_dir() and path.name != MANIFEST:
+        return None
+    run = Run.load(path if path.is_dir() else path.parent)
+    with _checks.located(run.directory):
+        labels = _labels_in_run(run.quench().model, model, reading)
+    jobs = [job for job in run.jobs if job.task.kind == ("bare" if bare else "main")]
+    steps = sorted({job.task.step for job in jobs if job.state == "done"})
+    if step not in steps and (step is not None or len(steps) != 1):
+        raise ValueError(
+            f"{path} has such shots at the steps [{listed(steps, 20)}]. Give one as step."
         )
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
-        raise ValueError(f"The result's {field} are damaged ({error}).") from None
-    return result_bits(result, model.qubits, key)
+    jobs = [
+        j
+        for j in jobs
+        if j.state != "replaced" and j.task.step == (steps[0] if step is None else step)
+    ]
+    if missing := sum(job.state != "done" for job in jobs):
+        warn(f"{missing} of these {len(jobs)} jobs have no shots. Run the experiment again.")
+    bits = np.concatenate([run.read_shots(job) for job in jobs if job.state == "done"])
+    return order.in_model_order(bits, labels, reading)
+
+
+def _labels_in_run(own: Constraints, model: Constraints, reading: Reading) -> list[str] | None:
+    """Refuses a model with another law than the run's. A `Symmetry` finds its qubits by name."""
+    cure = "Use its own model, load_run(directory).quench.model, and no bit_order."
+    is_shared = set(model.qubits) <= set(own.qubits)
+    if reading.bit_order == "reversed" or not (is_shared or len(own.qubits) == reading.width):
+        raise ValueError(f"It holds {len(own.qubits)} qubits in the model's order. {cure}")
+    if not isinstance(model, GaugeModel):
+        return [str(qubit) for qubit in own.qubits]
+    if len(own.qubits) != reading.width:
+        raise ValueError(f"It holds {len(own.qubits)} qubits, not {reading.width}. {cure}")
+    if own.target_sector != model.target_sector or _law(own) != _law(model):
+        raise ValueError(
+            "Its model has other generators or another target_sector than this one, so the "
+            f"shots would be held to a law that they were not run under. {cure}"
+        )
+    if is_shared and own.qubits != model.qubits:
+        raise ValueError(
+            "Its model has these qubits in another order, so the bits could go by their qubits "
+            f"or by their places. {cure}"
+        )
+    return None
+
+
+def _law(model: Constraints) -> list[tuple[list[int], list[float]]]:
+    """The generators by the places of their qubits, which a new layout leaves as they are."""
+    place = {qubit: index for index, qubit in enumerate(model.qubits)}
+    return [
+        ([place[q] for q in term.qubits], term.diagonal().tolist()) for term in model._deviations
+    ]

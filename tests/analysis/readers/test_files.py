@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cirq_gaugeprotect as gp
-from cirq_gaugeprotect.analysis.readers import files
+from cirq_gaugeprotect.analysis.readers import limits
 from cirq_gaugeprotect.cli.main import main
 from tests.oracle import SAMPLES
 
@@ -112,7 +112,7 @@ def test_a_bad_shot_is_named_with_its_line(tmp_path, name, word, bad, cause):
         (TABLES["columns"].replace("0,0,1", "0,1"), "line 5: The row has 7"),
         ("x,1,0,1,1,1,1,0\n" + "1,1,1,0,1,1,1,0\n", "line 1: A qubit has the value 'x'"),
         (TABLES["columns"].replace("\n0,1,0", "\nabout 0,1,0"), "line 2: A qubit has the value"),
-        (TALLY.assign(note="fine").to_csv(), "line 1: The table has 2 columns"),
+        (TALLY.assign(note=list("abcd")).to_csv(), "line 1: The column 'note' varies"),
         (FRAME.iloc[:, :6].to_csv(), "line 1: The table has 6 columns"),
         ("bitstring;count\n11101110;1.000", "thousands"),
         ("11101110,5\n11101110,five", "line 2: The count"),
@@ -186,7 +186,7 @@ def test_numpy_files(tmp_path):
 
 def test_the_size_limit(tmp_path):
     with (tmp_path / "huge").open("wb") as file:
-        file.truncate(files.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit is 4 GiB"):
         gp.read_shots(tmp_path / "huge", MODEL)
 

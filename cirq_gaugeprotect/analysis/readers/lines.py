@@ -1,0 +1,99 @@
+"""Tells a row of data from a title, and splits it into cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Sequence
+
+from cirq_gaugeprotect.analysis.readers import cells, names
+
+DELIMITERS = "\t;,|:"
+Line = tuple[int, str]
+
+_NUMERIC = re.compile(
+    r"""(?:true|false|0b|0x[\da-f]++|\de[-+]?\d|[-+\d\s.,;:|'"=\[\]()<>⟩])*+""", re.IGNORECASE
+)
+_NAME = re.compile(r"[^\W\d]+[_(\[]?\d")
+
+
+def first_row(lines: Sequence[Line], width: int) -> int:
+    """The index of the line at which the data starts, or the number of lines if there is none."""
+    start = next((i for i, (_, line) in enumerate(lines) if is_data(line, width)), len(lines))
+    for index, (_, line) in enumerate(lines[: min(start, 100) + 5]):
+        parts = [p for p in re.split(rf"[{DELIMITERS}]", line.replace('"', "")) if p.strip()]
+        if index + 1 < start and len(parts) > 1 and "shots" in map(names.role, parts):
+            # Beneath a header, a row with text in it is still a row.
+            mark, below = delimiter_of(line), lines[index + 1][1]
+            if len(split(below, mark)) == len(split(line, mark)) and re.search(r"\b\d+\b", below):
+                return index + 1
+        if start < index < 5 and parts:
+            # Numbers above a plain header are a title, unless they could be a shot.
+            is_wide = len(parts) >= width and not is_data(line, width)
+            is_header = is_wide or all(map(names.is_known, parts))
+            if is_header and not any(_holds_a_shot(above, width) for _, above in lines[:index]):
+                start = index + 1
+    return start
+
+
+def is_data(line: str, width: int) -> bool:
+    """A line of numbers, or one with a slip in it: that must not pass for a title and be lost."""
+    row = [cell for cell in re.split(rf"[{DELIMITERS}\s]", line.replace('"', "")) if cell]
+    if _is_numbered_header(line, row, width):
+        return False
+    if _NUMERIC.fullmatch(line):
+        return True
+    delimited = [cell.strip(' "') for cell in re.split(r"[\t;,|]", line)]
+    if any(cells.is_word(cell, width) for cell in delimited):
+        return True
+    if sum(bool(_NAME.match(cell)) for cell in row) >= max(2, len(row) / 3):
+        return False  # Names such as q10 and q(1, 0) are mostly ones and zeros too.
+    if 2 * sum(cell.lower() in ("0", "1", "0.0", "1.0", "true", "false") for cell in row) > width:
+        return True
+    characters = re.sub(r"\W", "", line)
+    is_mostly_bits = 3 * (characters.count("0") + characters.count("1")) >= 2 * len(characters) > 0
+    return is_mostly_bits or bool(row and re.fullmatch("[01]{3,}", row[0]) and len(row) <= 2)
+
+
+def delimiter_of(line: str) -> str | None:
+    if re.fullmatch(r"\s*+(\d,\d+E\+\d+|\|[01 ]+[>⟩])\s*", line, re.IGNORECASE):
+        return None  # One number with a decimal comma, or a ket.
+    unquoted = re.sub(r'"[^"]*"', "", line)
+    return next((delimiter for delimiter in DELIMITERS if delimiter in unquoted), None)
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """The cells of a line. A grid qubit's name stays whole, although it has a comma and a space."""
+    if "q(" in line:
+        held = re.sub(r"q\((-?\d+), ?(-?\d+)\)", "q(\\1\x01\\2)", line)
+        if held != line:
+            return [cell.replace("\x01", ", ") for cell in split(held, delimiter)]
+    if delimiter is None:
+        return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
+    row = line.split(delimiter)
+    if '"' in line:
+        try:
+            row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise ValueError(f"The row cannot be split into columns: {error}.") from None
+    row = [cell.strip() for cell in row]
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def _holds_a_shot(line: str, width: int) -> bool:
+    bits = line.count("0") + line.count("1")
+    return line.strip().isdigit() or "0x" in line or bits >= max(width - 1, 0.45 * len(line))
+
+
+def _is_numbered_header(line: str, row: list[str], width: int) -> bool:
+    """The numbered columns of pandas, perhaps with some named ones."""
+    numbers = [int(cell) for cell in row if re.fullmatch("0|[1-9][0-9]{0,5}", cell)]
+    if len(numbers) + sum(cell[0].isalpha() for cell in row) < len(row) or not numbers:
+        return False
+    if len(numbers) >= max(width, 4):
+        numbers.sort()
+    is_running = numbers[0] in (0, 1) and all(n == k for k, n in enumerate(numbers, numbers[0]))
+    is_indexed = line.lstrip('"')[:1] in DELIMITERS and len(numbers) == len(row)
+    return is_running and (len(numbers) > 2 or is_indexed or names.is_known(row[-1]))
