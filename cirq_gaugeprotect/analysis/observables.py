@@ -20,10 +20,10 @@ from cirq_gaugeprotect.analysis.intervals import (
     checked_confidence,
     moments,
 )
+from cirq_gaugeprotect.analysis.plausibility import warn_if_implausible
 from cirq_gaugeprotect.analysis.postselection import Selector
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
 from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
-from cirq_gaugeprotect.analysis.violation import warn_about_order
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.model import Constraints
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
@@ -60,13 +60,13 @@ def estimate_observable(
     for string in terms.hermitian_sum("observable", observable):
         if not set(string.qubits) <= set(model.qubits) or set(string.values()) - {cirq.Z}:
             raise ValueError(
-                f"Shots tell only products of Z on the model's qubits, not {string}. Rotate the "
-                "qubits before the measurement, or build the observable on model.qubits."
+                f"Shots tell only products of Z on the model's qubits, not {string!s:.80}. Rotate "
+                "the qubits before the measurement, or build the observable on model.qubits."
             )
         products.append(terms.from_pauli_sum(cirq.PauliSum.wrap(string), model.qubits))
     shots = as_shots(bits, model, key, bit_order)
     estimator = Estimator(model, shots, readout, postselection, radius, confidence)
-    warn_about_order(model, shots)
+    warn_if_implausible(model, shots)
     return estimator.estimate(products)
 
 

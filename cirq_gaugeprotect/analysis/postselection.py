@@ -12,6 +12,7 @@ import numpy as np
 from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect.analysis.evaluation import ShotFunction
 from cirq_gaugeprotect.analysis.intervals import Estimate, checked_confidence, proportion
+from cirq_gaugeprotect.analysis.plausibility import warn_if_implausible
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
 from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots, blocks, patterns
 from cirq_gaugeprotect.theory.model import Constraints
@@ -51,6 +52,7 @@ def postselect(
     ways_out = "Pass postselection='global' to estimate_observable instead."
     kept = int(counts.sum())
     _machine.require_memory(kept * len(shots.bits), f"Listing {kept} shots", ways_out)
+    warn_if_implausible(model, shots)
     survivors = np.repeat(shots.bits[:, physical].T, counts, axis=0)
     return PostSelection(survivors, proportion(kept, shots.total, confidence))
 

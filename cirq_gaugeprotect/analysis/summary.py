@@ -12,9 +12,10 @@ import pandas as pd
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.analysis.intervals import Estimate, proportion
 from cirq_gaugeprotect.analysis.observables import Estimator
+from cirq_gaugeprotect.analysis.plausibility import warn_if_implausible
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
 from cirq_gaugeprotect.analysis.shots import ShotsLike, as_shots
-from cirq_gaugeprotect.analysis.violation import violation_of, warn_about_order
+from cirq_gaugeprotect.analysis.violation import violation_of
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
 
@@ -91,7 +92,7 @@ def analyze_shots(
     model, num_sectors = as_constraints(model), _checks.integer("num_sectors", num_sectors, 1)
     shots = as_shots(bits, model, key, bit_order)
     estimator = Estimator(model, shots, readout, postselection, radius, confidence)
-    warn_about_order(model, shots)
+    warn_if_implausible(model, shots)
     fields = model._observables()
     checks = {
         "gauss": model._generators(),

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import math
-import warnings
-
-import numpy as np
-
 from cirq_gaugeprotect.analysis import evaluation
 from cirq_gaugeprotect.analysis.evaluation import ShotFunction
 from cirq_gaugeprotect.analysis.intervals import (
     Estimate,
-    Moments,
     checked_confidence,
     limit,
     moments,
     standard_error,
 )
+from cirq_gaugeprotect.analysis.plausibility import warn_if_implausible
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
 from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
 from cirq_gaugeprotect.theory.model import Constraints
@@ -37,11 +32,12 @@ def estimate_violation(
     Args:
         model: Gives the generators, the target sector and the order of the qubits. A `Symmetry`
             serves too, or a list of diagonal `cirq.PauliSum`s on sorted qubits with zero targets.
-        bits: An array of the shape (shots, qubits), a `cirq.Result`, a DataFrame, a list of
-            bitstrings, or a dictionary from bitstrings to counts.
+        bits: An array of the shape (shots, qubits), a `cirq.Result`, a pandas table, a list of
+            bitstrings, or counts. Keys and columns that name qubits decide the order.
         readout: Readout errors to undo.
         confidence: The level of the interval.
-        key: The measurement or the column to use. By default "lattice", or the only one.
+        key: The measurement or the column to use. By default "lattice", or those that are named
+            after the model's qubits, or the only one.
         bit_order: "model" if the first qubit is leftmost, or the most significant in an integer;
             "reversed" for Qiskit's order. Bits are in the model's order unless you say otherwise,
             and integers are refused.
@@ -50,7 +46,7 @@ def estimate_violation(
     confidence = checked_confidence(confidence)
     readout = checked_readout(readout, len(model.qubits))
     shots = as_shots(bits, model, key, bit_order)
-    warn_about_order(model, shots)
+    warn_if_implausible(model, shots)
     return violation_of(model, shots, readout, confidence)
 
 
@@ -86,30 +82,3 @@ def violation_of(
         confidence=confidence,
         shots=shots.total,
     )
-
-
-def warn_about_order(model: Constraints, shots: Shots) -> None:
-    """Warns if the shots obey Gauss's law far better when read another way. Never acts on it."""
-    stride = max(1, len(shots.counts) // 4000)
-    bits, counts = shots.bits[:, ::stride], shots.counts[::stride]
-    functions = violation_functions(model, None)
-
-    def fit(rows: np.ndarray) -> Moments:
-        return moments(evaluation.summed_values(functions, rows), counts)
-
-    given = fit(bits)
-    if given.mean < 0.02:
-        return
-    others = {
-        "in the opposite order of qubits (see bit_order)": fit(bits[::-1]),
-        "with 0 and 1 exchanged (0 is spin up, a particle)": fit(1 - bits),
-        "both reversed and with 0 and 1 exchanged": fit(1 - bits[::-1]),
-    }
-    how, best = min(others.items(), key=lambda item: item[1].mean)
-    noise = math.sqrt((given.second + best.second) / given.size)
-    if best.mean < given.mean / 2 and given.mean - best.mean > 4 * noise:
-        warnings.warn(
-            f"These shots have ε = {given.mean:.2g} as given, but {best.mean:.2g} {how}. "
-            "They were used as given; check how they were written.",
-            stacklevel=3,
-        )
