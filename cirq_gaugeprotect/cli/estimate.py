@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -39,15 +40,26 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 def _estimate(args: argparse.Namespace) -> None:
     if args.file.is_dir() or args.file.name == "run.json":
         return _from_run(args)
+    from cirq_gaugeprotect.analysis.readers.files import IdleOptionWarning
+
+    _refuse(args, ("raw", "step", "bare"), "goes with a run directory, and this is a file")
+    if args.postselect != "local":
+        _refuse(args, ("radius",), "has no effect without --postselect local")
     model = options.model(args)
     reading = {"bit_order": args.bit_order, "integers": args.integers, "key": args.key}
-    shots = gp.read_shots(args.file, model, step=args.step, bare=args.bare, **reading)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", IdleOptionWarning)
+        try:
+            shots = gp.read_shots(args.file, model, **reading)
+        except IdleOptionWarning as idle:
+            raise ValueError(str(idle).replace("The option ", "--", 1)) from None
+        warnings.simplefilter("ignore", IdleOptionWarning)  # They have served for the shots.
+        calibration = [gp.read_shots(path, model, **reading) for path in args.calibration or ()]
     readout = None
     if args.readout:
         readout = gp.ReadoutCalibration(*([rate] * len(model.qubits) for rate in args.readout))
-    elif args.calibration:
-        zeros, ones = (gp.read_shots(path, model, **reading) for path in args.calibration)
-        readout = gp.ReadoutCalibration.from_shots(model, zeros, ones)
+    elif calibration:
+        readout = gp.ReadoutCalibration.from_shots(model, *calibration)
     radius = 1 if args.radius is None else args.radius
     summary = gp.analyze_shots(
         model, shots, readout=readout, postselection=args.postselect or "off", radius=radius
@@ -56,9 +68,9 @@ def _estimate(args: argparse.Namespace) -> None:
 
 
 def _from_run(args: argparse.Namespace) -> None:
-    for name in ("sites", "experiment", "bit_order", "integers", "key", "readout", "calibration"):
-        if getattr(args, name):
-            raise ValueError(f"A run directory needs no --{name.replace('_', '-')}. Leave it out.")
+    known = ("sites", "open", "experiment", "bit_order", "integers", "key")
+    _refuse(args, known, "has no effect on a run directory, which knows its model and its shots")
+    _refuse(args, ("readout", "calibration"), "has no effect on a run directory, which has its own")
     if args.bare and args.step is None:
         raise ValueError("--bare goes with --step. The whole table has the bare rows anyway.")
     result = gp.load_run(
@@ -67,7 +79,15 @@ def _from_run(args: argparse.Namespace) -> None:
         postselection=args.postselect,
         radius=args.radius,
     )
+    if args.radius is not None and "radius" not in result.method:  # The run may have chosen local.
+        _refuse(args, ("radius",), "has no effect on this run without --postselect local")
     _print(result if args.step is None else result.summary(args.step, bare=args.bare), args.json)
+
+
+def _refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        if (value := getattr(args, name)) is not None and value is not False:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}. Leave it out.")
 
 
 def _print(result: Any, as_json: bool) -> None:
