@@ -6,10 +6,8 @@ import concurrent.futures
 import hashlib
 import json
 import math
-import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import cirq
@@ -18,15 +16,15 @@ import pandas as pd
 
 from cirq_gaugeprotect import _checks, _files, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
-from cirq_gaugeprotect.experiments.array_files import Arrays, read_arrays, write_arrays
+from cirq_gaugeprotect.experiments.array_files import Arrays
 from cirq_gaugeprotect.experiments.grids import listed_points
+from cirq_gaugeprotect.experiments.sweep_store import SweepStore
 from cirq_gaugeprotect.simulation import truncation
 from cirq_gaugeprotect.simulation.digital import METHODS, forecast_seconds, simulate_quietly
 from cirq_gaugeprotect.simulation.space import require_width
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.zeno import harmful_leak
 
-FORMAT, VERSION = "cirq_gaugeprotect.sweep", 1
 _COLUMNS = ("step", "time", "violation", "mean_violation", "matter_density", "truncation_error")
 _SECONDS_PER_POINT = 4e-3  # Besides its steps.
 
@@ -94,8 +92,12 @@ def sweep(
     def kept(arrays: Arrays) -> Arrays:
         return arrays if every_step else {name: array[-1:].copy() for name, array in arrays.items()}
 
-    store = _Store(directory, quench, options)
-    done = {point.name: kept(arrays) for point in points if (arrays := store.read(point))}
+    store = SweepStore(directory, quench, options)
+    done = {
+        point.name: kept(arrays)
+        for point in points
+        if (arrays := store.read(point.name, (*_COLUMNS, "resonant")))
+    }
     todo = list({point.name: point for point in points if point.name not in done}.values())
     if todo:
         _announce(quench, todo, options, 1 if executor is None else _machine.core_count())
@@ -103,7 +105,7 @@ def sweep(
         store.prepare()
         with progress_bar(progress, len(todo), "Sweeping", "point") as bar:
             for point, arrays in _compute(work, options, executor):
-                store.write(point, arrays)
+                store.write(point.name, arrays)
                 done[point.name] = kept(arrays)
                 bar.update()
     parts = [done[point.name] for point in points]
@@ -194,53 +196,3 @@ def _compute(
     finally:
         for future in futures:
             future.cancel()
-
-
-class _Store:
-    """A sweep directory; see `docs/formats.md`. With no directory it holds nothing."""
-
-    def __init__(
-        self, directory: _files.PathLike | None, quench: Quench, options: dict[str, Any]
-    ) -> None:
-        self._directory = None if directory is None else Path(directory)
-        self._content = {"format": FORMAT, "version": VERSION, "quench": quench, **options}
-        if self._directory is not None and (self._directory / "sweep.json").exists():
-            self._check(self._directory / "sweep.json")
-
-    def prepare(self) -> None:
-        """Makes the directory, and finds out before any point is computed if it can be written."""
-        if self._directory is None:
-            return
-        path = self._directory / "sweep.json"
-        try:
-            self._directory.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self._directory).close()
-        except OSError as error:
-            reason = f"Cannot keep a sweep here ({error.strerror}). Use another directory"
-            raise OSError(error.errno, reason, str(self._directory)) from None
-        if not path.exists():
-            _files.write_atomically(path, cirq.to_json(self._content).encode())
-        self._check(path)
-
-    def _check(self, path: Path) -> None:
-        try:
-            stored = cirq.read_json(path)
-        except (ValueError, TypeError, KeyError) as error:
-            raise ValueError(f"{path} cannot be read ({error}). Use another directory.") from None
-        for name, value in self._content.items():
-            if stored.get(name) != value:
-                raise ValueError(
-                    f"{self._directory} holds a different sweep: its {name} is "
-                    f"{stored.get(name)!r:.200}, not {value!r:.200}. Use another directory."
-                )
-
-    def read(self, point: _Point) -> Arrays | None:
-        path = self._path(point)
-        return None if path is None else read_arrays(path, (*_COLUMNS, "resonant"))
-
-    def write(self, point: _Point, arrays: Arrays) -> None:
-        if (path := self._path(point)) is not None:
-            write_arrays(path, arrays)
-
-    def _path(self, point: _Point) -> Path | None:
-        return self._directory and self._directory / f"{point.name}.npz"
