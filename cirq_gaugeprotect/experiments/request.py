@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import numbers
 import secrets
 import warnings
 from collections.abc import Iterable
@@ -15,7 +14,7 @@ import pandas as pd
 
 from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect.analysis.run_directory import CALIBRATION, Job, Run, Task
-from cirq_gaugeprotect.experiments import manifest
+from cirq_gaugeprotect.experiments import manifest, workload
 from cirq_gaugeprotect.experiments.circuits import compile_tasks
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.result import ExperimentResult
@@ -27,9 +26,6 @@ from cirq_gaugeprotect.hardware.placement import QubitMap, place
 from cirq_gaugeprotect.hardware.resources import Resources
 from cirq_gaugeprotect.hardware.virtual import VirtualSampler
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
-
-_STEPS_IN_ALL = _limits.Limit(10**7, "steps", "List fewer depths, such as steps = [0, 10, 20].")
-_BITS = _limits.Limit(10**12, "bits", "Ask for fewer repetitions.")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -93,8 +89,8 @@ class Request:
             raise ValueError(
                 f"{repetitions} repetitions cannot fill {instances} twirled instances. Raise them."
             )
-        depths, width = checked_steps(steps), len(quench.model.qubits)
-        _require_limits(depths, len(kinds), instances, repetitions, width)
+        depths, width = workload.checked_steps(steps), len(quench.model.qubits)
+        workload.require_limits(depths, len(kinds), instances, repetitions, width)
         self._wanted = {
             Task(kind, step, k): (repetitions + k) // instances
             for step in depths
@@ -119,6 +115,8 @@ class Request:
         """Raises what `run` would raise before its first job."""
         if self._directory is None and isinstance(self._backend, engine_backend.EngineBackend):
             raise ValueError("A run on Quantum Engine needs a directory, so that no shot is lost.")
+        if isinstance(self._backend, engine_backend.EngineBackend):
+            workload.require_shallow(self._wanted)
         shots = sum(self._wanted.values())
         # The analysis holds every shot, a byte per bit, in up to three copies.
         needed = 3 * len(self._quench.model.qubits) * shots
@@ -127,6 +125,7 @@ class Request:
         self._backend.check([compiled.circuit for compiled in self._circuits.values()])
 
     def plan(self) -> ExperimentPlan:
+        workload.require_shallow(self._wanted)
         _, jobs = self._prepare()
         circuits = {task: compiled.circuit for task, compiled in self._circuits.items()}
         engine_backend.check_limits(list(circuits.values()))
@@ -182,7 +181,7 @@ class Request:
             else dataclasses.replace(device, noise_properties=None),
         )
         if qubit_map != self._qubit_map:
-            self._announce()
+            workload.announce(self._wanted, len(qubit_map), self._order, self._mitigation)
             self._circuits = compile_tasks(
                 [*self._wanted, *CALIBRATION],
                 quench,
@@ -194,33 +193,6 @@ class Request:
             )
             self._qubit_map = qubit_map
         return run, submission.plan_jobs(run, self._wanted, self._circuits, self._seed)
-
-    def _announce(self) -> None:
-        """Circuits share their moments, unless twirling or decoupling makes each its own."""
-        steps, width = sum(task.step for task in self._wanted), len(self._quench.model.qubits)
-        task = (
-            f"Compiling {len(self._wanted)} circuits of {width} qubits, with {steps} steps in all,"
-        )
-        cure = "List fewer depths, such as steps = [0, 10, 20]."
-        own = bool(self._mitigation.twirling or self._mitigation.dynamical_decoupling)
-        work = steps * self._order
-        _machine.require_memory(work * (500 + own * 4000 * width), task, cure)
-        seconds = len(self._wanted) * width * 2e-4 + work * (3e-4 + own * 2e-3 * width)
-        _limits.announce(task, seconds, cure)
-
-
-def _require_limits(
-    depths: list[int], kinds: int, instances: int, repetitions: int, width: int
-) -> None:
-    """Each number may be within its limit while their product is not."""
-    what = f"{len(depths)} depths up to {depths[-1]} steps"
-    what += f", each twirled {instances} times," * (instances > 1)
-    _limits.CIRCUITS.require(
-        f"For {what} the number of circuits is", len(depths) * kinds * instances
-    )
-    _STEPS_IN_ALL.require(f"For {what} the sum of all steps is", sum(depths) * kinds * instances)
-    bits = (len(depths) * kinds + len(CALIBRATION)) * repetitions * width
-    _BITS.require(f"For {repetitions} repetitions of {what} the size of the results is", bits)
 
 
 def _choose_backend(
@@ -246,17 +218,3 @@ def _choose_backend(
     if device._connection is None:
         return device, VirtualBackend(device)
     return device, engine_backend.EngineBackend(device._connection)
-
-
-def checked_steps(steps: int | Iterable[int]) -> list[int]:
-    if isinstance(steps, numbers.Number):
-        last = _limits.STEPS.checked("steps", steps)
-        _limits.CIRCUITS.require(
-            f"steps = {last} asks for every depth up to it, which is", last + 1
-        )
-        return list(range(last + 1))
-    listed = _limits.CIRCUITS.listed("steps", steps)
-    depths = [_limits.STEPS.checked("Each of steps", depth) for depth in listed]
-    if not depths:
-        raise ValueError("steps is empty. Give the depths to sample, such as [0, 2, 4].")
-    return sorted(set(depths))
