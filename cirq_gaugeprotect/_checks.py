@@ -7,7 +7,9 @@ import difflib
 import itertools
 import math
 import numbers
+import re
 import reprlib
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from typing import Any, TypeVar
 
@@ -18,7 +20,10 @@ import sympy
 T = TypeVar("T")
 
 _LONGEST_QUOTE = 80
-_MOST_ENTRIES = 10**7
+_MOST_ENTRIES = 10**6
+_LARGEST_PARAMETER = 1e100  # Products of a few stay finite.
+MOST_DIGITS = 4000  # Python prints up to 4300.
+_TOO_LONG = 10**MOST_DIGITS
 
 
 class _Brief(reprlib.Repr):
@@ -62,7 +67,7 @@ def real(name: str, value: Any) -> float:
     if isinstance(value, sympy.Expr) and value.is_number and value.is_real:
         value = float(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {quote(value)}.")
+        raise TypeError(f"{name} must be a real number, got {quote(value)}.{_unquote(value)}")
     try:
         result = float(value)
     except OverflowError:
@@ -77,7 +82,9 @@ def parameter(name: str, value: Any) -> cirq.TParamVal:
     if isinstance(value, sympy.Expr) and value.free_symbols:
         return value
     # Constants such as sympy.pi / 3 become floats, because qsim fails on them.
-    return real(name, value)
+    if abs(result := real(name, value)) > _LARGEST_PARAMETER:
+        raise ValueError(f"{name} must be within ±{_LARGEST_PARAMETER:g}, got {result:g}.")
+    return result
 
 
 def positive(name: str, value: Any) -> float:
@@ -91,10 +98,17 @@ def positive(name: str, value: Any) -> float:
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
     """Returns a whole number that is at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer, got {quote(value)}.")
+        raise TypeError(f"{name} must be an integer, got {quote(value)}.{_unquote(value)}")
+    if abs(int(value)) >= _TOO_LONG:
+        raise ValueError(f"{name} is {quote(value)}, and the limit is {MOST_DIGITS:,} digits.")
     if minimum is not None and int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {number(int(value))}.")
     return int(value)
+
+
+def _unquote(value: Any) -> str:
+    is_number = isinstance(value, str) and re.fullmatch(r"[-+.\de]{0,30}\d", value)
+    return " Leave out the quotes." if is_number else ""
 
 
 def flag(name: str, value: Any) -> bool:
@@ -130,7 +144,9 @@ def choice(name: str, value: Any, options: Collection[T]) -> T:
 def suggest(value: Any, options: Collection[Any]) -> str:
     """A sentence that offers the nearest option, or else all of them."""
     if isinstance(value, str):
-        close = difflib.get_close_matches(value[:200], [str(option) for option in options], n=1)
+        names = {str(option).casefold(): str(option) for option in options}
+        typed = unicodedata.normalize("NFKC", value[:200]).casefold()
+        close = [names[name] for name in difflib.get_close_matches(typed, names, n=1)]
         if close and close[0] != value:
             return f"Did you mean {close[0]!r}?"
     return f"Choose from {', '.join(map(repr, options))}."

@@ -42,7 +42,7 @@ class Limit:
             self.require(f"The length of {name} is", count)
         entries = tuple(itertools.islice(values, self.most + 1))
         if len(entries) > self.most:
-            raise self._refusal(f"The length of {name} is over {self.most:,}")
+            raise self._refusal(f"The length of {name} reaches {len(entries)}")
         return entries
 
     def _refusal(self, fact: str) -> ValueError:
@@ -53,13 +53,12 @@ SITES = Limit(10**5, "sites", "Use a smaller lattice.")
 QUBITS = Limit(2 * SITES.most, "qubits", "Use fewer qubits.")
 STEPS = Limit(10**7, "steps", "Use fewer steps; evolve reaches long times without any.")
 MOMENTS = Limit(10**8, "moments", "Use fewer steps.")
-OPERATIONS = Limit(10**8, "operations", "Use fewer steps or fewer qubits.")
 REPETITIONS = Limit(10**9, "shots", "Ask for fewer; shots_to_resolve says how many are needed.")
 CIRCUITS = Limit(10**5, "circuits", "Ask for fewer depths or fewer random instances.")
 SWEEP_POINTS = Limit(10**6, "points", "Use a coarser grid.")
 TIMES = Limit(10**7, "times", "Ask for fewer; the running mean is exact however few there are.")
 RADIUS = Limit(10**6, "generators", "To check them all, use global post-selection.")
-DIGITS = Limit(4000, "digits", "Use smaller numbers.")  # Python prints up to 4300.
+DIGITS = Limit(_checks.MOST_DIGITS, "digits", "Use smaller numbers.")
 WORKERS = Limit(1024, "workers", "Use about one per core.")
 
 _WORTH_SAYING = 60.0

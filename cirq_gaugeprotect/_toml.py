@@ -33,6 +33,7 @@ _TEX = re.compile(
 _SYNTAX = (
     "TOML takes words in straight quotes, numbers as 0.5 or -1, and true or false in lower case."
 )
+_SAVE = "Save the file as UTF-8."
 _SINGLE_QUOTES = r"For TeX or a Windows path use single quotes, as in '$\beta$' or 'C:\runs'."
 
 
@@ -49,7 +50,7 @@ def read(path: Path, version: int) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise ValueError(_explain(error, text)) from None
     if "\ufffd" in repr(content):
-        raise ValueError("Some text is in an older code page. Save the file as UTF-8.")
+        raise ValueError(f"Some text is in an older code page. {_SAVE}")
     for line, string in backslashed:
         if word := _TEX.search(string.replace("\\\\", " ")):
             warnings.warn(
@@ -90,10 +91,14 @@ def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
     place = re.search(r"at line (\d+)", str(error))
     lines = text.split("\n") if place else text.rstrip().split("\n")
     line = lines[int(place[1]) - 1 if place else -1].strip()
-    is_escape = "\\" in line and re.search("(?i)escape|hex value|unterminated", str(error))
-    advice = (
-        f"In double quotes a backslash starts an escape. {_SINGLE_QUOTES}" if is_escape else _SYNTAX
-    )
+    if "\ufffd" in line:  # The second byte of a character can look like a backslash.
+        advice = f"That line is in an older code page. {_SAVE}"
+    elif line.startswith("```"):
+        advice = "That is a Markdown fence. Remove it, and the one at the end."
+    elif "\\" in line and re.search("(?i)escape|hex value|unterminated", str(error)):
+        advice = f"In double quotes a backslash starts an escape. {_SINGLE_QUOTES}"
+    else:
+        advice = _SYNTAX
     shown = line if line.isprintable() else repr(line)[1:-1]
     return f"{error!s:.160} in '{shown:.80}'. {advice}"
 

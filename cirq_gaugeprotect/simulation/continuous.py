@@ -145,7 +145,7 @@ def _solve(
                 "the dense method."
             )
         _limits.announce(
-            f"Evolving {space.size} states to t = {times[-1]:g}, at {len(times)} times,",
+            f"Evolving {space.size} states to t = {times[-1]:g}{_for_all(times)}",
             cost.chebyshev_seconds(hamiltonian, space, work / space.size, len(times)),
         )
         meter = sector_state.Meter(space, team, edge)
@@ -162,6 +162,10 @@ def _solve(
     return np.array(rows), np.array(means), state, {"method": "chebyshev", "basis_size": space.size}
 
 
+def _for_all(times: np.ndarray) -> str:
+    return f" for {len(times)} times" * (len(times) > 1)
+
+
 def _dense(
     block: Block | None, space: Space, edge: float, times: np.ndarray, last: float
 ) -> _Solution:
@@ -170,7 +174,7 @@ def _dense(
         raise MemoryError(f"{space.size} basis states are too many to diagonalise. {ways_out}")
     _machine.require_memory(block.memory_needed(), f"Diagonalising {block.size} states", ways_out)
     _limits.announce(
-        f"Diagonalising {block.size} states, for {len(times)} times,",
+        f"Diagonalising {block.size} states{_for_all(times)}",
         cost.dense_seconds(block.size, block.is_complex, len(times)),
     )
     values = sector_state.diagonal_values(space, Observables(space.model).terms)

@@ -60,7 +60,7 @@ def simulate(
     """
     _checks.no_symbols("simulate", checked_quench(quench), dt)
     require_width(quench)
-    warn_if_resonant(quench, _checks.positive("dt", dt))
+    warn_if_resonant(quench, _checks.parameter("dt", _checks.positive("dt", dt)))
     if qsim_options is not None and method != "qsim":
         _checks.choice("With qsim_options, method", method, ["auto", "qsim"])
         method = "qsim"

@@ -30,7 +30,7 @@ def checked_bound(quench: Quench, max_violation: int | None) -> int | None:
         return None
     if isinstance(quench.error, ExtremeError):
         raise ValueError("The extreme error reaches every sector at once. Leave max_violation out.")
-    if bound >= sum((d.diagonal() ** 2).max() for d in quench.model._deviations):
+    if bound >= sum(float((d.diagonal() ** 2).max()) for d in quench.model._deviations):
         return None
     require_width(quench)
     if (least := _initial_violation(quench) + _jump(quench)) > bound:

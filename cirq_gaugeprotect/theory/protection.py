@@ -107,8 +107,10 @@ def ideal_strength(coefficients: Coefficients, dt: float, *, offset: float = 0.5
         dt: δt.
         offset: ξ. The default is the paper's fit for the local error at J = 1 and μ = 0.5.
     """
-    mean = np.mean(np.abs(LinearProtection(1, coefficients).normalized_coefficients))
-    strength = math.pi / (2 * mean * _checks.positive("dt", dt)) - _checks.real("offset", offset)
+    mean = float(np.mean(np.abs(LinearProtection(1, coefficients).normalized_coefficients)))
+    strength = math.pi / (2 * mean * _checks.positive("dt", dt) or 5e-324) - _checks.real(
+        "offset", offset
+    )
     if strength <= 0:
         raise ValueError(f"dt = {dt} is too long for the formula to hold. Use a shorter step.")
-    return float(strength)
+    return _checks.real(f"The strength for dt = {dt}", strength)
