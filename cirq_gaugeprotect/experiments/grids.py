@@ -59,4 +59,6 @@ def _count(piece: Any) -> int:
 def _points(piece: Any) -> Iterable[Point]:
     if not _count(piece):  # A product with an empty factor would still list its other factors.
         return []
+    if isinstance(piece, cirq.Sweep):
+        return map(tuple, piece.param_tuples())
     return (resolver.param_dict.items() for resolver in cirq.to_resolvers(piece))

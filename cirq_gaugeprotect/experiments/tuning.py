@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 import scipy.optimize
 
-from cirq_gaugeprotect import _checks, _limits
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.circuits.trotter import trotter_step
@@ -19,6 +19,7 @@ from cirq_gaugeprotect.hardware.device import Device, DeviceLike, load_device
 from cirq_gaugeprotect.hardware.placement import place
 from cirq_gaugeprotect.simulation import qsim_engine
 from cirq_gaugeprotect.simulation.digital import forecast_seconds, simulate_quietly
+from cirq_gaugeprotect.simulation.space import require_width
 from cirq_gaugeprotect.theory.errors import LocalError
 from cirq_gaugeprotect.theory.protection import LinearProtection, ideal_strength
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
@@ -92,6 +93,10 @@ def tune_protection(
     start = _checks.instance("The protection to tune", start, LinearProtection, "linear")
     formula = start.replace(strength=ideal_strength(start.coefficients, dt))
     sites, order = len(quench.model.target_sector), _checks.choice("order", order, (1, 2))
+    require_width(bare)
+    if device is not None:
+        task = f"Tuning {sites} sites for a device"
+        _machine.require_memory(qsim_engine.memory_needed(bare), task, "Tune a shorter lattice.")
     # A compiled step has about three times the gates, and runs on qsim.
     method, factor = ("auto", 1) if device is None else ("qsim", 3)
     each = 0.003 + factor * forecast_seconds(bare.replace(protection=formula), steps, order, method)

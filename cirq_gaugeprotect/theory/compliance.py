@@ -17,6 +17,7 @@ from cirq_gaugeprotect.theory.partial_sums import PartialSums
 from cirq_gaugeprotect.theory.quench import checked_model
 from cirq_gaugeprotect.theory.sectors import Sector
 
+_SITES = _limits.Limit(10**4, "sites for this check", "check_zeno works at any size.")
 _ENTRIES = _limits.Limit(10**7, "entries", "Lower max_witnesses; num_resonant counts them all.")
 _MOST_PAIRS = 100_000  # Of sites, to look at for a first bound on the gap.
 
@@ -65,7 +66,7 @@ def _format_sector(sector: Sector) -> str:
 
 def is_compliant(model: GaugeModel, coefficients: Coefficients) -> bool:
     """Whether Σ c_j (g_j − g*_j) = 0 holds in no existing sector but the target."""
-    layers = sectors.automaton(checked_model(model))
+    layers = _automaton(model)
     weights, tolerance = as_integers(coefficients, len(layers))
     bound = _bound_on_gap(layers, weights)
     return bound > tolerance and PartialSums(layers, weights, bound, tolerance).num_zeros == 1
@@ -85,7 +86,7 @@ def check_sequence(
             rounding error of zero counts as zero.
         max_witnesses: How many resonant sectors to list.
     """
-    layers = sectors.automaton(checked_model(model))
+    layers = _automaton(model)
     weights, tolerance = as_integers(coefficients, len(layers))
     wanted = _checks.integer("max_witnesses", max_witnesses, minimum=0)
     sums = PartialSums(layers, weights, max(_bound_on_gap(layers, weights), tolerance), tolerance)
@@ -103,6 +104,11 @@ def check_sequence(
         num_resonant=count - 1,
         witnesses=tuple(tuple(map(int.__add__, d, model.target_sector)) for d in found),
     )
+
+
+def _automaton(model: GaugeModel) -> list[list[sectors.Edge]]:
+    _SITES.require("The number of sites is", len(checked_model(model).target_sector))
+    return sectors.automaton(model)
 
 
 def _bound_on_gap(layers: Sequence[Sequence[sectors.Edge]], weights: Sequence[int]) -> float:

@@ -76,7 +76,7 @@ class Constraints(Value, abc.ABC):
     def sector_of(self, bits: str | Sequence[int]) -> tuple[int, ...]:
         """Returns the value of each G_j in a basis state, given as a bit per qubit."""
         values = dict(zip(self.qubits, parse_bits(bits, len(self.qubits)), strict=True))
-        return tuple(round(generator.element(values).real) for generator in self._generators())
+        return tuple(round(generator.value(values)) for generator in self._generators())
 
     def measurement(self) -> cirq.Circuit:
         """Returns the end of a circuit whose shots the estimators take."""

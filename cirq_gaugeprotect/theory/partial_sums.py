@@ -12,7 +12,7 @@ import numpy as np
 
 from cirq_gaugeprotect.theory import sectors
 
-_MOST_AT_ONCE = 10**6  # Different sums at one cut.
+_MOST_AT_ONCE = 10**6  # Different sums at a cut that is to grow further.
 _MOST_IN_ALL = 3 * 10**7  # And at all cuts, which takes some seconds.
 _NEVER = 2**30  # The violation still to come where no path leads to zero.
 
@@ -60,7 +60,7 @@ class PartialSums:
         for remaining in range(len(layers), 0, -1):
             back = sizes[1] < sizes[0]
             ahead = remaining * sizes[back]  # Sums seldom grow fewer.
-            if sizes[back] > _MOST_AT_ONCE // 4 or cost * (spent + ahead) > _MOST_IN_ALL:
+            if sizes[back] > _MOST_AT_ONCE or cost * (spent + ahead) > _MOST_IN_ALL:
                 raise ValueError(
                     f"This sequence has too many different sums to check on {len(layers)} sites. "
                     "check_zeno works at any size."

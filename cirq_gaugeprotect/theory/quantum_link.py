@@ -10,7 +10,7 @@ import cirq
 
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.terms import Hop, Pair, Term
+from cirq_gaugeprotect.theory.terms import Hop, Pair, Strings, Term
 
 _SPIN = {"up": 1, "down": -1}
 
@@ -159,10 +159,8 @@ class QuantumLinkModel(GaugeModel):
                 around, constant = around[1:], 1 + _SPIN[self.boundary_fields[0]]
             if self.boundary_fields and i == self.num_sites - 1:
                 around, constant = around[:-1], 1 + _SPIN[self.boundary_fields[1]]
-            half, width = (-1) ** (i + 1) / 2, len(around)
-            spins = [("I" * k + "Z" + "I" * (width - 1 - k), half) for k in range(width)]
-            qubits = tuple(self.qubits[k] for k in around)
-            generators.append(Term(qubits, (*spins, ("I" * width, half * constant))))
+            qubits = tuple([self.qubits[k] for k in around])
+            generators.append(Term(qubits, _gauss_strings((-1) ** (i + 1), len(around), constant)))
         return generators
 
     def _layers(self) -> list[list[Term]]:
@@ -238,6 +236,12 @@ class QuantumLinkModel(GaugeModel):
             if last in links:
                 return True
         return False
+
+
+@functools.cache
+def _gauss_strings(sign: int, width: int, constant: int) -> Strings:
+    spins = [("I" * k + "Z" + "I" * (width - 1 - k), sign / 2) for k in range(width)]
+    return (*spins, ("I" * width, sign / 2 * constant))
 
 
 def _checked_qubits(qubits: Sequence[cirq.Qid] | None, count: int) -> tuple[cirq.Qid, ...]:

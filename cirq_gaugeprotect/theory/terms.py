@@ -58,6 +58,15 @@ class Term:
             for word, weight in self.strings
         )
 
+    def value(self, bits: Mapping[cirq.Qid, int]) -> float:
+        """`element` for a diagonal term. A narrow one looks it up."""
+        if len(self.qubits) > 8:
+            return self.element(bits).real
+        pattern = 0
+        for qubit in self.qubits:
+            pattern = 2 * pattern + bits[qubit]
+        return float(self.coefficient) * _diagonal(self.strings).item(pattern)
+
     def __str__(self) -> str:
         words = (
             "".join(f"{p}({q})" for q, p in zip(self.qubits, word, strict=True) if p != "I")

@@ -67,7 +67,7 @@ def _transitions(model: GaugeModel, error: GaugeError) -> list[Transition]:
             if amplitude <= 1e-12:
                 continue
             after = bits | {qubit: 1 - bits[qubit] for qubit in flipped}
-            values = tuple(round(d.element(after).real) for d in touched)
+            values = tuple(round(d.value(after)) for d in touched)
             if any(values) and (values not in largest or amplitude > largest[values].amplitude):
                 jump = tuple((j, value) for j, value in zip(sites, values, strict=True) if value)
                 spins = {qubit: 4 * bits[qubit] - 2 for qubit in flipped}

@@ -22,6 +22,7 @@ from cirq_gaugeprotect.theory.quench import Quench, checked_error, checked_model
 from cirq_gaugeprotect.theory.transitions import Jump, jump_matrix, transitions
 
 _PROJECTORS = "the extreme error's projectors"
+_MOST_SECTORS = 300_000
 
 
 class ResonanceWarning(UserWarning):
@@ -112,14 +113,15 @@ def check_resonance(quench: Quench, dt: float, *, width: float | None = None) ->
             the staggered field that the transition itself gains.
     """
     _checks.no_symbols("check_resonance", checked_quench(quench).model, quench.protection, dt)
-    dt = _checks.real("dt", dt)
+    dt = float(_checks.parameter("dt", dt))
     width = resonance_width(quench.model, dt) if width is None else _checks.positive("width", width)
     found = []
     if isinstance(quench.error, ExtremeError):
-        if (count := sectors.count_sectors(quench.model)) > 300_000:
+        sites = len(quench.model.target_sector)
+        if sites > 100 or sectors.count_sectors(quench.model) > _MOST_SECTORS:
             raise ValueError(
-                f"On {len(quench.model.target_sector)} sites the extreme error reaches "
-                f"{_checks.number(count)} sectors. Check its local_part()."
+                f"On {sites} sites the extreme error reaches over {_MOST_SECTORS:,} sectors. "
+                "Check its local_part()."
             )
         others = filter(any, sectors.deviations(quench.model))
         jumps = [tuple((j, d) for j, d in enumerate(other) if d) for other in others]

@@ -204,3 +204,20 @@ def test_resonances_that_the_mass_or_a_long_step_move_are_found(mass, dt, streng
     )
     with pytest.warns(gp.ResonanceWarning):
         assert gp.simulate(quench, dt, 100).mean_violation[-1] > 0.03
+
+
+@given(
+    case=st.sampled_from(SMALL),
+    coefficients=weights,
+    scale=st.sampled_from([1, 0.1, 10**30, Fraction(1, 7)]),
+)
+def test_all_witnesses_come_in_order_for_any_kind_of_number(case, coefficients, scale):
+    model, lattice = case
+    sectors = np.unique(deviations(lattice), axis=0)
+    resonant = sorted(
+        map(tuple, sectors[sectors @ coefficients == 0]), key=lambda d: (np.dot(d, d), d)
+    )
+    scaled = [c * scale for c in coefficients]
+    report = gp.check_sequence(model, scaled, max_witnesses=1000)
+    assert report.witnesses == tuple(tuple(np.add(d, lattice.target)) for d in resonant[1:])
+    assert gp.is_compliant(model, scaled) == (len(resonant) == 1)
