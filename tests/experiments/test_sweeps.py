@@ -11,6 +11,7 @@ import sympy
 import cirq_gaugeprotect as gp
 from cirq_gaugeprotect.cli.main import main
 from cirq_gaugeprotect.experiments import sweeps
+from cirq_gaugeprotect.experiments.grids import listed_points
 from tests.oracle import REFERENCE, ROOT, SAMPLES
 
 V, DT, LAM, MU = sympy.symbols("V dt lam mu")
@@ -103,3 +104,39 @@ def test_the_command(capsys, workers):
         found = table.mean_violation[case["strength"], 0.2]
         assert found == pytest.approx(case["mean_over_steps_from_1"], rel=1e-6)
     assert main(["sweep", paper, "--mass", "1:2"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ("--strength 0:1:1000000000", "1000000000"),
+        ("--strength 0:1:100000 --mass 0:1:10000", "--strength × --mass is 1000000000"),
+        ("--dt 1e-9", "duration / dt"),
+        ("--dt 0.2 --workers 1000000", "--workers is 1000000"),
+        ("--dt 0.2 --workers 0", "--workers must be at least 1"),
+        ("--dt 0.2 --dt 0.4", "--dt 0.2 would have no effect"),
+        ("--dt 0.2 --mass=", "Cannot read --mass"),
+        ("--dt 0.2 -o file/below", "Cannot keep a sweep here"),
+    ],
+)
+def test_the_command_refuses_before_any_work(
+    tmp_path, monkeypatch, capsys, computed, options, named
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").touch()
+    assert main(["sweep", str(ROOT / "examples" / "paper.toml"), *options.split()]) == 1
+    assert named in capsys.readouterr().err
+    assert not computed
+
+
+def test_a_refused_sweep_leaves_no_directory(tmp_path):
+    with pytest.raises(ValueError, match="at least 2"):
+        run(directory=tmp_path / "scan", max_violation=1)
+    assert not (tmp_path / "scan").exists()
+
+
+def test_any_sweepable_gives_the_points_that_cirq_gives():
+    line, two = cirq.Linspace("a", 0, 1, 3), cirq.Points("b", [5, 6])
+    params = [line * two, [cirq.ZipLongest(line, two), line + two], {"a": 1}, cirq.Concat(two, two)]
+    expected = [dict(resolver.param_dict) for resolver in cirq.to_resolvers(params)]
+    assert list(map(dict, listed_points(iter(params)))) == expected
