@@ -90,6 +90,16 @@ REFUSED = {
     "depth": (lambda: gp.run_experiment(SMALL, 0.2, [0, BILLION]), "1000000000"),
     "depths": (lambda: gp.run_experiment(SMALL, 0.2, range(BILLION)), "1000000000"),
     "all depths": (lambda: gp.run_experiment(SMALL, 0.2, 10**4), "up to 10000 steps"),
+    "radius of an estimate": (
+        lambda: gp.analyze_shots(MODEL, ["11101110"], postselection="local", radius=BILLION),
+        "1000000000",
+    ),
+    "virtual shots": (
+        lambda: gp.VirtualSampler().run(cirq.Circuit(cirq.M(cirq.q(5, 5))), repetitions=10**12),
+        "1000000000000",
+    ),
+    "gate width": (lambda: gp.ExtremeErrorGate(0.1, BILLION), "1000000000"),
+    "generators": (lambda: gp.Symmetry(itertools.repeat(cirq.Z(cirq.q(0)))), "over 100,000"),
     "engine": (lambda: gp.plan_experiment(SMALL, 0.2, [10**6]), "1000000 steps"),
     "placed sites": (lambda: gp.plan_experiment(LARGE, 0.2, 2), "2000 qubits"),
     "twirling": (lambda: gp.Mitigation(twirling=BILLION), "1000000000"),

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect.analysis.evaluation import ShotFunction
 from cirq_gaugeprotect.analysis.intervals import Estimate, checked_confidence, proportion
 from cirq_gaugeprotect.analysis.plausibility import warn_if_implausible
@@ -74,7 +74,7 @@ class Selector:
         radius: int = 1,
     ) -> None:
         self.mode = _checks.choice("postselection", mode, MODES)
-        self._radius = _checks.integer("radius", radius, minimum=0)
+        self._radius = _limits.RADIUS.checked("radius", radius)
         self._shots, self._readout = shots, readout
         self._deviations = [ShotFunction(term, model, None) for term in model._deviations]
         self._touching = collections.defaultdict(set)
@@ -99,7 +99,7 @@ class Selector:
         """The generators that are checked for an observable on these qubits."""
         if self.mode == "global":
             return tuple(range(len(self._deviations)))
-        for _ in range(self._radius + 1):
+        for _ in range(min(self._radius, len(self._deviations)) + 1):
             sites = {site for row in rows for site in self._touching[row]}
             rows = self.window(sites)
         return tuple(sorted(sites))

@@ -13,7 +13,7 @@ import cirq
 import numpy as np
 import sympy
 
-from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._value import Value
 
 
@@ -140,7 +140,7 @@ class ExtremeErrorGate(_Evolution, cirq.InterchangeableQubitsGate):
 
     def __init__(self, theta: cirq.TParamVal, width: int) -> None:
         self._freeze(
-            theta=_checks.parameter("theta", theta), width=_checks.integer("width", width, 2)
+            theta=_checks.parameter("theta", theta), width=_limits.QUBITS.checked("width", width, 2)
         )
 
     def _num_qubits_(self) -> int:

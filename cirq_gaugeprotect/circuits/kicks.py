@@ -101,7 +101,8 @@ def insert_kick(
 ) -> tuple[list[cirq.Moment], cirq.Moment | None]:
     """Returns `before` with any new moments that follow it, and `after`, with the kick between."""
     sides = [before] if after is None or kick.moments else [before, after]
-    ops = [list(moment) for moment in sides]
+    ops = [{op.qubits or id(op): op for op in moment} for moment in sides]
+    measures = list(map(cirq.is_measurement, sides))
     left = []
     for qubit, angle in kick.turns.items():
         held = [moment.operation_at(qubit) for moment in sides]
@@ -114,12 +115,14 @@ def insert_kick(
         ]
         if rotations:
             side, op = rotations[0]
-            ops[side][ops[side].index(op)] = _turned(op.gate, angle).on(qubit).with_tags(*op.tags)  # type: ignore[arg-type]
-        elif None in held and not cirq.is_measurement(sides[held.index(None)]):
-            ops[held.index(None)].append(cirq.rz(angle).on(qubit))
+            ops[side][op.qubits] = _turned(op.gate, angle).on(qubit).with_tags(*op.tags)  # type: ignore[arg-type]
+        elif None in held and not measures[held.index(None)]:
+            ops[held.index(None)][qubit,] = cirq.rz(angle).on(qubit)
         else:
             left.append(cirq.rz(angle).on(qubit))
-    new = [cirq.Moment(own, tags=moment.tags) for own, moment in zip(ops, sides, strict=True)]
+    new = [
+        cirq.Moment(own.values(), tags=moment.tags) for own, moment in zip(ops, sides, strict=True)
+    ]
     extra = [cirq.Moment(left)] if left else []
     return [new[0], *extra, *kick.moments], new[1] if len(new) == 2 else after
 

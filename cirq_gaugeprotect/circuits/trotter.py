@@ -70,6 +70,7 @@ def trotter_circuit(
     steps = _limits.STEPS.checked("steps", steps)
     step = list(build_step(quench, dt, order))
     _limits.MOMENTS.require(f"With {steps:,} steps, the circuit's length is", steps * len(step))
+    _limits.announce(f"Building {steps} steps", steps * len(step) * 2e-6, _limits.MOMENTS.cure)
     warn_if_resonant(quench, dt)
     moments = preparation(quench) + step * steps
     if _checks.flag("measure", measure):

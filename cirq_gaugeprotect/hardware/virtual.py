@@ -11,7 +11,7 @@ import cirq_google
 import numpy as np
 import qsimcirq
 
-from cirq_gaugeprotect import _checks, _machine
+from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.hardware import density_matrix
 from cirq_gaugeprotect.hardware.device import DeviceLike, load_device
@@ -63,7 +63,11 @@ class VirtualSampler(cirq.Sampler):
         params_list, repetitions = self._normalize_batch_args(programs, params_list, repetitions)
         points = [(i, r) for i, sweep in enumerate(params_list) for r in cirq.to_resolvers(sweep)]
         circuits = [cirq.resolve_parameters(programs[i], resolver) for i, resolver in points]
-        shots = [_checks.integer("repetitions", repetitions[i], 0) for i, _ in points]
+        shots = [_limits.REPETITIONS.checked("repetitions", repetitions[i]) for i, _ in points]
+        bits = sum(
+            n * len(circuit.all_qubits()) for n, circuit in zip(shots, circuits, strict=True)
+        )
+        _machine.require_memory(10 * bits, f"Taking {sum(shots):,} shots", "Ask for fewer.")
         records = dict(self._sample(circuits, shots, self._rng.spawn(len(points))))
         results: list[list[cirq.Result]] = [[] for _ in programs]
         for point, (i, resolver) in enumerate(points):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
@@ -9,7 +10,7 @@ from typing import Any, Self
 
 import cirq
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
 from cirq_gaugeprotect.theory.quench import Quench
@@ -141,14 +142,21 @@ def commuting_sums(generators: Any) -> list[cirq.PauliSum]:
         return generators.gauss_operators()
     if isinstance(generators, cirq.PauliSum | cirq.PauliString):
         generators = [generators]
-    sums = [terms.hermitian_sum("A generator", g) for g in _checks.items("generators", generators)]
+    sums = [
+        terms.hermitian_sum("A generator", g)
+        for g in _limits.SITES.listed("generators", generators)
+    ]
     if not sums or not all(generator.qubits for generator in sums):
         raise ValueError(f"Give at least one generator, each on some qubit; got {sums}.")
     axes = [{pair for string in generator for pair in string.items()} for generator in sums]
     supports = [{qubit for qubit, _ in own} for own in axes]
-    for i, j in itertools.combinations(range(len(sums)), 2):
+    users = collections.defaultdict(list)
+    for index, support in enumerate(supports):
+        for qubit in support:
+            users[qubit].append(index)
+    for i, j in sorted({pair for own in users.values() for pair in itertools.combinations(own, 2)}):
         shared = supports[i] & supports[j]
-        if shared and sum(qubit in shared for qubit, _ in axes[i] | axes[j]) > len(shared):
+        if sum(qubit in shared for qubit, _ in axes[i] | axes[j]) > len(shared):
             clashes = [a * b for a in sums[i] for b in sums[j] if not cirq.commutes(a, b)]
             if any(abs(s.coefficient) > 1e-10 for s in cirq.PauliSum.from_pauli_strings(clashes)):
                 raise ValueError(
