@@ -11,7 +11,7 @@ from cirq_google.api import v2
 from cirq_google.cloud import quantum
 from cirq_google.engine import util, virtual_engine_factory
 
-from cirq_gaugeprotect.hardware.engine_connection import local_service
+from cirq_gaugeprotect.devices.connection import local_service
 
 State, Code = quantum.ExecutionStatus.State, grpc.StatusCode
 

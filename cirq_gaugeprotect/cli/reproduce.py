@@ -38,7 +38,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 
 def _reproduce(args: argparse.Namespace) -> int:
-    from cirq_gaugeprotect.experiments.paper.reproduce import reproduce
+    from cirq_gaugeprotect.paper.reproduce import reproduce
 
     claims = reproduce(
         args.names,

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
-from cirq_gaugeprotect.analysis.run_directory import CALIBRATION, Job
+from cirq_gaugeprotect.execution.run_directory import CALIBRATION, Job
 
 
 class Calibrations:

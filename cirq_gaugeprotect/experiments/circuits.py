@@ -8,13 +8,13 @@ from collections.abc import Iterable
 import cirq
 import numpy as np
 
-from cirq_gaugeprotect.analysis.run_directory import Task
 from cirq_gaugeprotect.circuits.trotter import trotter_circuit
+from cirq_gaugeprotect.compiler import compensation, suppression
+from cirq_gaugeprotect.compiler.compiler import CompiledCircuit, Compiler
+from cirq_gaugeprotect.devices.device import Device
+from cirq_gaugeprotect.devices.placement import QubitMap
+from cirq_gaugeprotect.execution.run_directory import Task
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
-from cirq_gaugeprotect.hardware import compensation, suppression
-from cirq_gaugeprotect.hardware.compiler import CompiledCircuit, Compiler
-from cirq_gaugeprotect.hardware.device import Device
-from cirq_gaugeprotect.hardware.placement import QubitMap
 from cirq_gaugeprotect.theory.quench import Quench
 
 

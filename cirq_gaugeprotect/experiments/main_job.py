@@ -11,12 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cirq_gaugeprotect import _files
-from cirq_gaugeprotect.analysis.run_directory import MANIFEST
-from cirq_gaugeprotect.experiments import outputs, plots, titles
+from cirq_gaugeprotect.execution.run_directory import MANIFEST
+from cirq_gaugeprotect.experiments import outputs
 from cirq_gaugeprotect.experiments.experiment_file import Experiment
-from cirq_gaugeprotect.experiments.layout_plot import plot_layout
 from cirq_gaugeprotect.experiments.request import Request
 from cirq_gaugeprotect.experiments.result import ExperimentResult
+from cirq_gaugeprotect.plots import curves, titles
+from cirq_gaugeprotect.plots.layout import plot_layout
 from cirq_gaugeprotect.simulation.digital import choose_space, simulate
 from cirq_gaugeprotect.simulation.space import Hamiltonian
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
@@ -51,7 +52,7 @@ class Report:
         ]
         for protected, run in self.simulated.items():
             lines.append(
-                f"  simulated, {plots.NAMES[protected] + ':':10} mean ε = "
+                f"  simulated, {curves.NAMES[protected] + ':':10} mean ε = "
                 f"{_number(run.mean_violation[-1])}, last ε = {_number(run.violation[-1])} "
                 f"({run.description})"
             )
@@ -63,7 +64,7 @@ class Report:
                 f"{last.two_qubit_gates.iloc[-1]} two-qubit gates, depth {last.depth.iloc[-1]}"
             )
             lines += [
-                f"    {plots.NAMES[row.protected] + ':':10} ε = {_number(row.violation)} "
+                f"    {curves.NAMES[row.protected] + ':':10} ε = {_number(row.violation)} "
                 f"(95 % interval {_number(row.low)} to {_number(row.high)}; "
                 f"raw {_number(row.raw_violation)}; {row.shots} shots)"
                 for row in last.itertuples()
@@ -166,16 +167,16 @@ class MainJob:
         csv = report.table().to_csv(index=False, float_format="%.10g")
         _files.write_atomically(self.directory / outputs.TABLE, csv.encode())
         save_plot([report], self.directory / "violation.png")
-        save_plot([report], self.directory / "density.png", plots.plot_density)
+        save_plot([report], self.directory / "density.png", curves.plot_density)
         if report.sampled is not None and self.request:
             figure = Figure(figsize=(6.5, 5.4), layout="constrained")
             plot_layout(report.sampled.qubit_map, self.request.device, figure.subplots())
-            plots.save_figure(figure, self.directory / "layout.png")
+            curves.save_figure(figure, self.directory / "layout.png")
         return report
 
 
 def save_plot(
-    reports: Sequence[Report], path: Path, plot: Callable[..., object] = plots.plot_violation
+    reports: Sequence[Report], path: Path, plot: Callable[..., object] = curves.plot_violation
 ) -> None:
     """Draws each report in a panel of its own."""
     rows = -(-len(reports) // 3)
@@ -184,12 +185,12 @@ def save_plot(
     for index, report in enumerate(reports, start=1):
         ax = figure.add_subplot(rows, columns, index)
         for protected, run in report.simulated.items():
-            label = f"{plots.NAMES[protected]}, simulated{' (truncated)' * run.truncated}"
-            if plot is plots.plot_violation and run.violation.max() <= plots.ROUNDING:
+            label = f"{curves.NAMES[protected]}, simulated{' (truncated)' * run.truncated}"
+            if plot is curves.plot_violation and run.violation.max() <= curves.ROUNDING:
                 label += r": $\varepsilon = 0$"  # A logarithmic axis has no place for that line.
-            plot(run, ax, label=label, color=plots.COLORS[protected])
+            plot(run, ax, label=label, color=curves.COLORS[protected])
         where = "no noise" if report.sampled is None else f"sampled on {report.sampled.where}"
         if report.sampled is not None:
             plot(report.sampled, ax)
         titles.set_title(ax, report.experiment.title, where, inches=4.6)
-    plots.save_figure(figure, path)
+    curves.save_figure(figure, path)

@@ -12,9 +12,9 @@ from typing import Any
 import cirq
 
 from cirq_gaugeprotect._version import __version__
-from cirq_gaugeprotect.analysis.run_directory import MANIFEST, Run
-from cirq_gaugeprotect.hardware.device import Device
-from cirq_gaugeprotect.hardware.placement import QubitMap, neighbours
+from cirq_gaugeprotect.devices.device import Device
+from cirq_gaugeprotect.devices.placement import QubitMap, neighbours
+from cirq_gaugeprotect.execution.run_directory import MANIFEST, Run
 from cirq_gaugeprotect.theory.quench import Quench
 
 

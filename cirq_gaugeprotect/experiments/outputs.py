@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from cirq_gaugeprotect import _files
-from cirq_gaugeprotect.analysis.run_directory import MANIFEST
+from cirq_gaugeprotect.execution.run_directory import MANIFEST
 from cirq_gaugeprotect.experiments.experiment_file import Experiment
 from cirq_gaugeprotect.simulation.digital import simulate
 

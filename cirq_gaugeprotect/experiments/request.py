@@ -13,18 +13,18 @@ import cirq_google
 import pandas as pd
 
 from cirq_gaugeprotect import _checks, _limits, _machine
-from cirq_gaugeprotect.analysis.run_directory import CALIBRATION, Job, Run, Task
+from cirq_gaugeprotect.compiler.compiler import CompiledCircuit
+from cirq_gaugeprotect.compiler.resources import Resources
+from cirq_gaugeprotect.devices.device import Device, DeviceLike, behind_sampler, load_device
+from cirq_gaugeprotect.devices.placement import QubitMap, place
+from cirq_gaugeprotect.execution import engine_backend, submission
+from cirq_gaugeprotect.execution.backends import Backend, SamplerBackend, VirtualBackend
+from cirq_gaugeprotect.execution.run_directory import CALIBRATION, Job, Run, Task
+from cirq_gaugeprotect.execution.virtual import VirtualSampler
 from cirq_gaugeprotect.experiments import manifest, workload
 from cirq_gaugeprotect.experiments.circuits import compile_tasks
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.result import ExperimentResult
-from cirq_gaugeprotect.hardware import engine_backend, submission
-from cirq_gaugeprotect.hardware.backends import Backend, SamplerBackend, VirtualBackend
-from cirq_gaugeprotect.hardware.compiler import CompiledCircuit
-from cirq_gaugeprotect.hardware.device import Device, DeviceLike, behind_sampler, load_device
-from cirq_gaugeprotect.hardware.placement import QubitMap, place
-from cirq_gaugeprotect.hardware.resources import Resources
-from cirq_gaugeprotect.hardware.virtual import VirtualSampler
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 
 

@@ -20,7 +20,6 @@ from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.analysis.intervals import Estimate
 from cirq_gaugeprotect.analysis.observables import Estimator
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
-from cirq_gaugeprotect.analysis.run_directory import CALIBRATION, Job, Run, Task
 from cirq_gaugeprotect.analysis.shots import Shots, as_shots
 from cirq_gaugeprotect.analysis.summary import (
     ShotSummary,
@@ -30,6 +29,7 @@ from cirq_gaugeprotect.analysis.summary import (
     without_nan,
 )
 from cirq_gaugeprotect.analysis.violation import violation_of
+from cirq_gaugeprotect.execution.run_directory import CALIBRATION, Job, Run, Task
 from cirq_gaugeprotect.experiments.calibrations import Calibrations
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 

@@ -9,10 +9,10 @@ from typing import Any
 import cirq
 
 from cirq_gaugeprotect import _files
+from cirq_gaugeprotect.devices.device import DeviceLike
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.request import ExperimentPlan, Request
 from cirq_gaugeprotect.experiments.result import ExperimentResult
-from cirq_gaugeprotect.hardware.device import DeviceLike
 from cirq_gaugeprotect.theory.quench import Quench
 
 

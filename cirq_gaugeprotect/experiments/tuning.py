@@ -14,9 +14,9 @@ from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.circuits.trotter import trotter_step
-from cirq_gaugeprotect.hardware.compiler import Compiler
-from cirq_gaugeprotect.hardware.device import Device, DeviceLike, load_device
-from cirq_gaugeprotect.hardware.placement import place
+from cirq_gaugeprotect.compiler.compiler import Compiler
+from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
+from cirq_gaugeprotect.devices.placement import place
 from cirq_gaugeprotect.simulation import qsim_engine
 from cirq_gaugeprotect.simulation.digital import forecast_seconds, simulate_quietly
 from cirq_gaugeprotect.simulation.space import require_width

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from cirq_google.engine import engine_validator
 
 from cirq_gaugeprotect import _limits, _machine
-from cirq_gaugeprotect.analysis.run_directory import CALIBRATION, Task
+from cirq_gaugeprotect.execution.run_directory import CALIBRATION, Task
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 
 _STEPS_IN_ALL = _limits.Limit(10**7, "steps", "List fewer depths, such as steps = [0, 10, 20].")

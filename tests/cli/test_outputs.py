@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from cirq_gaugeprotect.experiments import main_job, outputs
-from cirq_gaugeprotect.experiments.paper import reproduce
+from cirq_gaugeprotect.paper import reproduce
 from tests.oracle import SAMPLES
 
 OTHER_PHYSICS = [

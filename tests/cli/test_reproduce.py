@@ -3,8 +3,8 @@ import pytest
 
 import cirq_gaugeprotect as gp
 from cirq_gaugeprotect.cli.main import main
-from cirq_gaugeprotect.experiments.paper import analog, reproduce
-from cirq_gaugeprotect.experiments.paper.figure import Claim, Figure
+from cirq_gaugeprotect.paper import analog, reproduce
+from cirq_gaugeprotect.paper.figure import Claim, Figure
 
 
 def test_every_figure_in_the_quick_form_and_a_resume(tmp_path, capsys):

@@ -5,7 +5,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import cirq_gaugeprotect as gp
-from cirq_gaugeprotect.experiments.paper import figure as paper
+from cirq_gaugeprotect.paper import figure as paper
 
 QUENCH = gp.Quench(gp.QuantumLinkModel(2), gp.LocalError(0.3), gp.LinearProtection(0, [-1, 1]))
 

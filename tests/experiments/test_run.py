@@ -9,8 +9,7 @@ import pytest
 import qsimcirq
 
 import cirq_gaugeprotect as gp
-from cirq_gaugeprotect.analysis import run_directory
-from cirq_gaugeprotect.hardware import submission
+from cirq_gaugeprotect.execution import run_directory, submission
 from tests.oracle import SAMPLES
 
 QUENCH = gp.Quench(gp.QuantumLinkModel(2), gp.LocalError(0.3), gp.LinearProtection(1, [-1, 1]))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import strategies
 from matplotlib.figure import Figure
 
-from cirq_gaugeprotect.experiments import titles
+from cirq_gaugeprotect.plots import titles
 
 
 def drawn(title):

@@ -21,8 +21,8 @@ from cirq_gaugeprotect.analysis.readers import (
 )
 from cirq_gaugeprotect.analysis.readers.column import CellError, Column
 from cirq_gaugeprotect.analysis.readers.reading import Reading, Records
-from cirq_gaugeprotect.analysis.run_directory import MANIFEST, Run
 from cirq_gaugeprotect.analysis.shots import from_records
+from cirq_gaugeprotect.execution.run_directory import MANIFEST, Run
 from cirq_gaugeprotect.theory.model import Constraints, GaugeModel
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 

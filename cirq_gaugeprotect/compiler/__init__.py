@@ -1,0 +1,1 @@
+"""From any circuit to native gates; compensation and twirling."""

@@ -1,0 +1,229 @@
+"""`compile_circuit`: from any circuit to one that a Google device accepts."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+
+import cirq
+import networkx as nx
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.circuits.steps import restore_tags
+from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
+from cirq_gaugeprotect.circuits.unrolling import unrolled
+from cirq_gaugeprotect.compiler import compensation, echoes, single_qubit
+from cirq_gaugeprotect.compiler.fusion import fused
+from cirq_gaugeprotect.compiler.lowering import Lowering, Pulse
+from cirq_gaugeprotect.compiler.resources import Resources, count_resources
+from cirq_gaugeprotect.compiler.scheduling import Lowered, Scheduler
+from cirq_gaugeprotect.devices.device import Device, DeviceLike, QubitLike, load_device
+from cirq_gaugeprotect.devices.placement import QubitMap, place_moments
+
+_AS_THEY_ARE = cirq.MeasurementGate | cirq.ResetChannel | cirq.WaitGate
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class CompiledCircuit:
+    """A circuit for a device.
+
+    Attributes:
+        circuit: Native gates on device qubits, with the measurement keys of the input.
+        qubit_map: The device qubit of each qubit of the input. No gate changes it.
+        device: What it was compiled for.
+    """
+
+    circuit: cirq.Circuit
+    qubit_map: QubitMap
+    device: Device
+
+    @functools.cached_property
+    def resources(self) -> Resources:
+        """Gates, depth, duration, and the predicted fidelity and post-selection yield."""
+        rates = self.device._rates
+        return count_resources(self.circuit, rates if rates and rates.two_qubit else None)
+
+    def __repr__(self) -> str:
+        return f"<Circuit for {self.device.name} ({self.device.gate_set}): {self.resources}>"
+
+
+def compile_circuit(
+    circuit: cirq.AbstractCircuit,
+    device: DeviceLike = "willow_pink",
+    *,
+    gate_set: str | None = None,
+    layout: Sequence[QubitLike] | Mapping[cirq.Qid, cirq.GridQubit] | None = None,
+    exclude_qubits: Iterable[QubitLike] = (),
+    exclude_couplers: Iterable[Sequence[QubitLike]] = (),
+    seed: int = 0,
+    compensate_phases: bool = False,
+    keep_z_layers: bool = False,
+) -> CompiledCircuit:
+    """Places a circuit on a device and rewrites it in native gates.
+
+    The unitary stays the same up to a global phase, and symbols and measurement keys survive.
+    Your own gates may stand anywhere. Between qubits that end up apart they are routed with
+    swaps, and a warning says so. A qubit's consecutive pulses merge into one, unless some of them
+    cancel or one is an echo in a wait: those all stay, each at its time. Tags are dropped.
+
+    Args:
+        circuit: Unitary gates, measurements, resets and waits.
+        device: A name, a file, a `cirq_google.GridDevice`, or the result of `load_device`.
+        gate_set: As in `load_device`.
+        layout: As in `load_device`, or a map from the circuit's qubits such as `place` returns.
+        exclude_qubits: As in `load_device`.
+        exclude_couplers: As in `load_device`.
+        seed: For the placement.
+        compensate_phases: Add z rotations that undo the coherent phase errors in the device's
+            calibration. The result is then right on that device, and no longer without noise.
+        keep_z_layers: Keep each step's z layer as a tagged moment of its own, so that our noise
+            models can be applied to the result. The circuit gets a little deeper.
+
+    Raises:
+        ValueError: With the reason, if the circuit cannot be placed or compiled.
+    """
+    _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
+    device = load_device(
+        device,
+        gate_set=gate_set,
+        layout=list(layout.values()) if isinstance(layout, Mapping) else layout,
+        exclude_qubits=exclude_qubits,
+        exclude_couplers=exclude_couplers,
+    )
+    moments = list(map(_hashable, unrolled(circuit)))
+    if keep_z_layers:
+        moments = restore_tags(moments)
+    qubits = {qubit for moment in set(moments) for qubit in moment.qubits}
+    if not qubits or any(qubit.dimension != 2 for qubit in qubits):
+        raise ValueError(f"The circuit must act on qubits, but it acts on {sorted(qubits)}.")
+    if isinstance(layout, Mapping) and (missing := qubits - layout.keys()):
+        raise ValueError(f"The layout has no place for {sorted(missing)}. Add them.")
+    qubit_map = place_moments(moments, device, seed, layout if isinstance(layout, Mapping) else ())
+    if compensate_phases and device._rates is None:
+        raise ValueError(f"{device.name} has no calibration, so turn compensate_phases off.")
+    compiler = Compiler(
+        device, qubit_map, keep_z_layers=keep_z_layers, compensate=compensate_phases
+    )
+    return compiler.compile(echoes.marked(moments))
+
+
+class Compiler:
+    """Compiles circuits for one placement, and shares the work between them."""
+
+    def __init__(
+        self,
+        device: Device,
+        qubit_map: QubitMap,
+        *,
+        keep_z_layers: bool = False,
+        compensate: bool = False,
+    ) -> None:
+        self._device, self._qubit_map, self._keep_z_layers = device, qubit_map, keep_z_layers
+        self._errors = device._rates if compensate else None
+        couplers = device._couplers.copy()
+        couplers.remove_nodes_from(set(couplers) - set(qubit_map.values()))
+        self._lowering = Lowering(device._native, couplers)
+        self._scheduler = Scheduler(
+            list(qubit_map.values()), device._native.gate, functools.cache(self._lower)
+        )
+        self._valid: set[cirq.Operation] = set()
+
+    def compile(self, moments: Iterable[cirq.Moment]) -> CompiledCircuit:
+        moments = fused(_measure_last(list(moments)), across_z_layers=not self._keep_z_layers)
+        output = self._scheduler.schedule(moments)
+        if self._errors is not None:
+            output = compensation.compensate_gates(output, self._errors)
+        unseen = {op for moment in set(output) for op in moment} - self._valid
+        for op in unseen:
+            self._device.grid.validate_operation(op)
+        self._valid |= unseen
+        if routed := self._lowering.routed:
+            warnings.warn(
+                f"{_brief(routed[0])} and any gates like it act on qubits that no coupler joins, "
+                "so they were routed with swaps. A layout of your own may avoid that.",
+                stacklevel=3,
+            )
+            routed.clear()
+        circuit = cirq.Circuit.from_moments(*output)
+        return CompiledCircuit(circuit, dict(self._qubit_map), self._device)
+
+    def _lower(self, moment: cirq.Moment) -> Lowered:
+        operations, pinned, finished = [], {}, []
+        for op in moment:
+            if cirq.control_keys(op):
+                raise ValueError(f"Cannot compile {op}: the devices take no classical control.")
+            if isinstance(op.gate, cirq.MeasurementGate) and op.gate.confusion_map:
+                raise ValueError(f"Cannot compile {op}: remove its confusion_map.")
+            placed = op.untagged.transform_qubits(self._qubit_map)  # type: ignore[arg-type]
+            if isinstance(op.gate, _AS_THEY_ARE):
+                finished.append(placed)
+            elif self._keep_z_layers and {Z_LAYER_TAG, MIDPOINT_TAG, RETURN_TAG} & set(op.tags):
+                if not isinstance(op.gate, cirq.ZPowGate):
+                    raise ValueError("keep_z_layers cannot mark a second-order quadratic penalty.")
+                (gate,) = single_qubit.merge((single_qubit.rotation_of(op.gate),))
+                finished.append(gate.on(*placed.qubits).with_tags(*op.tags))
+            elif echoes.ECHO_TAG in op.tags:
+                (pulses,) = self._lowering.variants(placed)
+                pinned[placed.qubits[0]] = tuple(
+                    p.rotation for p in pulses if p.rotation is not None
+                )
+            else:
+                try:
+                    operations.append(self._variants(placed))
+                except nx.NetworkXNoPath:
+                    raise ValueError(
+                        f"Cannot compile {op}: no path of usable couplers joins its qubits on "
+                        f"{list(placed.qubits)}. Give a connected layout."
+                    ) from None
+        return Lowered(operations, pinned, cirq.Moment(finished))
+
+    def _variants(self, op: cirq.Operation) -> list[list[Pulse]]:
+        variants = self._lowering.variants(op)
+        if self._errors is None:
+            return variants
+        gate = self._device._native.gate
+        return [compensation.compensate_block(pulses, gate, self._errors) for pulses in variants]
+
+
+def _brief(op: cirq.Operation) -> str:
+    text = str(op)
+    return text if "\n" not in text else f"The {type(op.gate).__name__} on {list(op.qubits)}"
+
+
+def _hashable(moment: cirq.Moment) -> cirq.Moment:
+    """Work is reused by hashing moments, so a gate with no hash is replaced by its matrix."""
+    with contextlib.suppress(TypeError):
+        hash(moment)
+        return moment
+    if len(moment) > 1:
+        return cirq.Moment(_hashable(cirq.Moment(op)) for op in moment)
+    (op,) = moment
+    if not cirq.has_unitary(op):
+        raise ValueError(f"Cannot compile {op.gate!s:.80}: it is not a unitary gate. Remove it.")
+    return cirq.Moment(cirq.MatrixGate(cirq.unitary(op)).on(*op.qubits))
+
+
+def _measure_last(moments: list[cirq.Moment]) -> list[cirq.Moment]:
+    """Gathers the terminal measurements in one final moment, as the hardware wants them."""
+    last: list[cirq.Operation] = []
+    busy: set[cirq.Qid] = set()
+    keys: set[str] = set()
+    everything = {qubit for moment in set(moments) for qubit in moment.qubits}
+    for index in range(len(moments) - 1, -1, -1):
+        measurements = [op for op in moments[index] if isinstance(op.gate, cirq.MeasurementGate)]
+        terminal = [
+            op
+            for op in measurements
+            if busy.isdisjoint(op.qubits) and cirq.measurement_key_name(op) not in keys
+        ]
+        busy |= moments[index].qubits
+        keys |= {cirq.measurement_key_name(op) for op in measurements}
+        if terminal:
+            last = terminal + last
+            moments[index] = cirq.Moment(op for op in moments[index] if op not in terminal)
+        if busy == everything:
+            break
+    return [*moments, cirq.Moment(last)]

@@ -1,0 +1,78 @@
+"""Joins gates of neighbouring moments where that saves two-qubit gates.
+
+A user's own gates are never joined or cancelled, so echoes and folded circuits stay as written.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import cirq
+
+from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
+from cirq_gaugeprotect.compiler.networks import BondGate
+
+
+def fused(moments: Sequence[cirq.Moment], across_z_layers: bool) -> list[cirq.Moment]:
+    """Returns moments with the same unitary, up to a phase."""
+    kind = functools.cache(_kind)
+    fuse = functools.cache(functools.partial(_fuse, across_z_layers=across_z_layers))
+    result: list[cirq.Moment] = []
+    start = 0
+    while start < len(moments):
+        end, replacement = start + 1, None
+        if kind(moments[start]) in (HopGate, PairGate):
+            while end < len(moments) and kind(moments[end]) == "single":
+                end += 1
+            if end < len(moments) and kind(moments[end]) in (HopGate, PairGate):
+                replacement = fuse(tuple(moments[start : end + 1]))
+        result += [moments[start]] if replacement is None else replacement
+        start = start + 1 if replacement is None else end + 1
+    return result
+
+
+def _kind(moment: cirq.Moment) -> object:
+    if all(len(op.qubits) == 1 and isinstance(op.gate, cirq.EigenGate) for op in moment):
+        return "single"
+    kinds = {type(op.gate) for op in moment}
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _fuse(stretch: tuple[cirq.Moment, ...], across_z_layers: bool) -> list[cirq.Moment] | None:
+    first, *between, last = stretch
+    if first == last and not between:  # Two second-order steps meet.
+        return [cirq.Moment(op.untagged**2 for op in first)]
+    if _kind(first) == _kind(last):
+        return None
+    hop_first = _kind(first) is HopGate
+    hops, pairs = (first, last) if hop_first else (last, first)
+    pair_gates = {frozenset(op.qubits): op.gate for op in pairs}
+    if set(pair_gates) != {frozenset(op.qubits[::2]) for op in hops}:
+        return None
+    bonds = cirq.Moment(
+        BondGate(op.gate, pair_gates[frozenset(op.qubits[::2])], hop_first).on(*op.qubits)  # type: ignore[arg-type]
+        for op in hops
+    )
+    on_ends = [op for moment in between for op in moment if op.qubits[0] in pairs.qubits]
+    if not on_ends:
+        return [bonds, *between] if hop_first else [*between, bonds]
+    if hop_first or not across_z_layers or not all(_is_z(op) for op in on_ends):
+        return None
+    # Z^α on a matter site and on its link together commute with the hop. So the matter site's
+    # rotation can pass the hop if the link turns back before it and forth after it.
+    link = {end: op.qubits[1] for op in hops for end in op.qubits[::2]}
+    turns: dict[cirq.Qid, cirq.TParamVal] = {}
+    for op in on_ends:
+        for qubit in (op.qubits[0], link[op.qubits[0]]):
+            turns[qubit] = turns.get(qubit, 0) + op.gate.exponent  # type: ignore[union-attr]
+    return [
+        *(moment.without_operations_touching(pairs.qubits) for moment in between),
+        cirq.Moment(cirq.Z(q) ** -turn for q, turn in turns.items() if q not in link),
+        bonds,
+        cirq.Moment(cirq.Z(q) ** turn for q, turn in turns.items()),
+    ]
+
+
+def _is_z(op: cirq.Operation) -> bool:
+    return isinstance(op.gate, cirq.ZPowGate)

@@ -1,0 +1,108 @@
+"""What a compiled circuit costs, and what its device's calibration predicts for it."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import math
+
+import cirq
+
+from cirq_gaugeprotect._value import Printable
+from cirq_gaugeprotect.devices.calibration import ErrorRates
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Resources(Printable):
+    """A circuit's size. The predictions are approximations, and None for an uncalibrated gate.
+
+    They take every error as independent and depolarising. So they know nothing of coherent
+    errors that add up, cancel or are suppressed by protection, nor of an injected λH₁.
+
+    Attributes:
+        qubits: Device qubits in use.
+        two_qubit_gates: Native two-qubit gates.
+        single_qubit_gates: Microwave pulses. Z rotations are virtual and not counted.
+        two_qubit_layers: Moments with two-qubit gates.
+        depth: All moments.
+        duration_ns: One shot, its measurement included.
+        fidelity: The probability that no error occurs before the measurement.
+        readout_fidelity: The probability that every measured bit is read correctly.
+        postselection_yield: The share p of shots with no error that flips a bit. On the virtual
+            devices the true yield lies between p^(3/2) and p^(2/3) while p is above 0.1. Below
+            that, shots that obey Gauss's law by chance can make it many times larger.
+    """
+
+    qubits: int
+    two_qubit_gates: int
+    single_qubit_gates: int
+    two_qubit_layers: int
+    depth: int
+    duration_ns: float | None = None
+    fidelity: float | None = None
+    readout_fidelity: float | None = None
+    postselection_yield: float | None = None
+
+    def __str__(self) -> str:
+        text = (
+            f"{self.qubits} qubits, {self.two_qubit_gates} two-qubit gates in "
+            f"{self.two_qubit_layers} layers, {self.single_qubit_gates} single-qubit gates, "
+            f"depth {self.depth}"
+        )
+        if self.duration_ns is None:
+            return text
+        return (
+            f"{text}, {self.duration_ns / 1000:.3g} µs; predicted fidelity about "
+            f"{self.fidelity:.2g}, post-selection yield about {self.postselection_yield:.2g}"
+        )
+
+
+def count_resources(circuit: cirq.AbstractCircuit, rates: ErrorRates | None) -> Resources:
+    moments = collections.Counter(circuit.moments)
+    qubits = {qubit for moment in moments for qubit in moment.qubits}
+    totals: dict[str, float] = collections.defaultdict(float)
+    for moment, count in moments.items():
+        for name, value in _tally(moment, qubits, rates).items():
+            totals[name] += count * value
+    resources = Resources(
+        qubits=len(qubits),
+        two_qubit_gates=round(totals["gates2"]),
+        single_qubit_gates=round(totals["gates1"]),
+        two_qubit_layers=round(totals["layers"]),
+        depth=len(circuit),
+    )
+    if rates is None:
+        return resources
+    # 2 of the 3 Pauli errors of one qubit flip a bit, and 12 of the 15 of two qubits do.
+    flips = 2 / 3 * totals["error1"] + 4 / 5 * totals["error2"]
+    return dataclasses.replace(
+        resources,
+        duration_ns=totals["duration"],
+        fidelity=math.exp(-totals["error1"] - totals["error2"]),
+        readout_fidelity=math.exp(-totals["readout"]),
+        postselection_yield=math.exp(-flips - totals["readout"]),
+    )
+
+
+def _tally(
+    moment: cirq.Moment, qubits: set[cirq.Qid], rates: ErrorRates | None
+) -> dict[str, float]:
+    """One moment's counts, and its errors as −log(1 − p), which add up."""
+    passive = cirq.ZPowGate | cirq.MeasurementGate | cirq.WaitGate | cirq.ResetChannel
+    gates = [op for op in moment if not isinstance(op.gate, passive)]
+    tally: dict[str, float] = collections.defaultdict(float)
+    for op in gates:
+        tally[f"gates{len(op.qubits)}"] += 1
+    tally["layers"] = tally["gates2"] > 0
+    if rates is None:
+        return tally
+    tally["duration"] = max((rates.duration(op.gate) for op in moment), default=0.0)
+    for op in gates:
+        tally[f"error{len(op.qubits)}"] -= math.log1p(-rates.gate_error(op.qubits))
+    measured = {qubit for op in moment if cirq.is_measurement(op) for qubit in op.qubits}
+    for qubit in measured:
+        tally["readout"] -= math.log1p(-sum(rates.readout_error(qubit)) / 2)
+    if not measured:
+        for qubit in qubits.difference(q for op in gates for q in op.qubits):
+            tally["error1"] -= math.log1p(-rates.idle_error(qubit, tally["duration"]))
+    return tally

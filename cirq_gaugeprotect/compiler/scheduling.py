@@ -1,0 +1,149 @@
+"""Packs pulses into two-qubit layers that alternate with single-qubit layers."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import cirq
+
+from cirq_gaugeprotect.compiler.lowering import Pulse
+from cirq_gaugeprotect.compiler.single_qubit import Rotation, merge
+
+# A gate moves at most this many layers ahead of the latest one. The bound keeps the scheduler's
+# state finite, so that it repeats from step to step and its output can be reused.
+_WINDOW = 24
+
+_Run = tuple[Rotation, ...]
+
+
+class _Entry(NamedTuple):
+    """A native gate, with the rotations that come just before it on each of its qubits.
+
+    On one qubit it is those rotations alone, which merge with no others.
+    """
+
+    qubits: tuple[cirq.Qid, ...]
+    runs: tuple[_Run, ...]
+
+
+class _State(NamedTuple):
+    """The layers that can still take gates and, per qubit, its first free layer and its run."""
+
+    layers: tuple[tuple[_Entry, ...], ...]
+    free: tuple[int, ...]
+    waiting: tuple[_Run, ...]
+
+
+class Lowered(NamedTuple):
+    """A moment in pulses.
+
+    Attributes:
+        operations: The variants of each unitary operation.
+        echoes: Pulses that stay by themselves, and wait for all gates of earlier moments.
+        finished: Operations such as measurements, which follow all gates so far.
+    """
+
+    operations: list[list[list[Pulse]]]
+    echoes: dict[cirq.Qid, _Run]
+    finished: cirq.Moment
+
+
+class Scheduler:
+    """Schedules each gate as early as it can, and remembers what each moment did to each state.
+
+    Args:
+        qubits: The device qubits in use.
+        gate: The native two-qubit gate.
+        lower: Turns a moment into pulses.
+    """
+
+    def __init__(
+        self,
+        qubits: Sequence[cirq.Qid],
+        gate: cirq.Gate,
+        lower: Callable[[cirq.Moment], Lowered],
+    ) -> None:
+        self._qubits, self._gate, self._lower = qubits, gate, lower
+        self._index = {qubit: index for index, qubit in enumerate(qubits)}
+        self._states = [_State((), (0,) * len(qubits), ((),) * len(qubits))]
+        self._numbers = {self._states[0]: 0}
+        self._moves: dict[tuple[int, cirq.Moment], tuple[int, list[cirq.Moment]]] = {}
+        self._rendered: dict[tuple[_Entry, ...], list[cirq.Moment]] = {}
+
+    def schedule(self, moments: Iterable[cirq.Moment]) -> list[cirq.Moment]:
+        number, result = 0, []
+        for moment in moments:
+            if (number, moment) not in self._moves:
+                state, output = self._advance(self._states[number], moment)
+                if self._numbers.setdefault(state, len(self._states)) == len(self._states):
+                    self._states.append(state)
+                self._moves[number, moment] = self._numbers[state], output
+            number, output = self._moves[number, moment]
+            result += output
+        return result + self._flush(self._states[number])
+
+    def _advance(self, state: _State, moment: cirq.Moment) -> tuple[_State, list[cirq.Moment]]:
+        layers, free, waiting = list(state.layers), list(state.free), list(state.waiting)
+        operations, echoes, barrier = self._lower(moment)
+        now = max(free)
+        for qubit, run in echoes.items():
+            i = self._index[qubit]
+            layers += [()] * (now + 1 - len(layers))
+            layers[free[i]] += (_Entry((qubit,), (waiting[i],)),)
+            layers[now] += (_Entry((qubit,), (run,)),)
+            free[i], waiting[i] = now, ()
+        for variants in operations:
+            for pulse in min(variants, key=lambda pulses: self._finish(pulses, free)):
+                where = [self._index[qubit] for qubit in pulse.qubits]
+                if pulse.rotation is not None:
+                    waiting[where[0]] += (pulse.rotation,)
+                    continue
+                time = max(free[i] for i in where)
+                layers += [()] * (time + 1 - len(layers))
+                layers[time] += (_Entry(pulse.qubits, tuple(waiting[i] for i in where)),)
+                for i in where:
+                    free[i], waiting[i] = time + 1, ()
+        if barrier:
+            flushed = self._flush(_State(tuple(layers), tuple(free), tuple(waiting)))
+            return self._states[0], [*flushed, barrier]
+        closed = max(min(free), len(layers) - _WINDOW)
+        return (
+            _State(tuple(layers[closed:]), tuple(max(t - closed, 0) for t in free), tuple(waiting)),
+            [moment for layer in layers[:closed] for moment in self._render(layer)],
+        )
+
+    def _finish(self, pulses: Sequence[Pulse], free: Sequence[int]) -> int:
+        times: dict[cirq.Qid, int] = {}
+        for pulse in pulses:
+            if pulse.rotation is None:
+                start = max(times.get(q, free[self._index[q]]) for q in pulse.qubits)
+                times.update(dict.fromkeys(pulse.qubits, start + 1))
+        return max(times.values(), default=0)
+
+    def _flush(self, state: _State) -> list[cirq.Moment]:
+        rendered = [moment for layer in state.layers for moment in self._render(layer)]
+        return rendered + _rotations(zip(self._qubits, state.waiting, strict=True))
+
+    def _render(self, layer: tuple[_Entry, ...]) -> list[cirq.Moment]:
+        if layer not in self._rendered:
+            runs = [pair for e in layer for pair in zip(e.qubits, e.runs, strict=True)]
+            # Cirq takes both orders of these gates as equal, but its noise models do not.
+            native = [self._gate.on(*sorted(e.qubits)) for e in layer if len(e.qubits) == 2]
+            self._rendered[layer] = _rotations(runs) + [cirq.Moment.from_ops(*native)] * bool(
+                native
+            )
+        return self._rendered[layer]
+
+
+def _rotations(runs: Iterable[tuple[cirq.Qid, _Run]]) -> list[cirq.Moment]:
+    # A run that cancels stays as Z**0, so that the layers do not depend on the angles.
+    rows: dict[cirq.Qid, list[cirq.Operation]] = {}
+    for qubit, run in runs:
+        if run:
+            rows.setdefault(qubit, []).extend(gate.on(qubit) for gate in merge(run))
+    return [
+        cirq.Moment.from_ops(*(op for op in column if op is not None))
+        for column in itertools.zip_longest(*rows.values())
+    ]

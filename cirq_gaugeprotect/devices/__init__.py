@@ -1,0 +1,1 @@
+"""Specifications, calibrations, configuration files and placement."""

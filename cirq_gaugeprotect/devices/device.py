@@ -1,0 +1,220 @@
+"""A device as we compile for it: its grid, native gate, calibration and the user's choices."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import os
+import statistics
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import cirq
+import cirq_google
+import networkx as nx
+
+from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect.compiler.gate_sets import GATE_SETS, GateSet
+from cirq_gaugeprotect.devices import config as device_config
+from cirq_gaugeprotect.devices.calibration import ErrorRates
+from cirq_gaugeprotect.devices.config import EngineConfig, grid_qubit
+from cirq_gaugeprotect.devices.connection import Connection
+
+QubitLike = cirq.GridQubit | Sequence[int]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Device:
+    """What `load_device` returns. Every function with a `device` argument takes one.
+
+    Attributes:
+        name: The processor's id.
+        grid: Cirq's device, which validates circuits.
+        noise_properties: The calibration, or None if there is none.
+        gate_set: "cz", "sqrt_iswap" or "sycamore".
+        exclude_qubits: Qubits that placement avoids.
+        exclude_couplers: Pairs of qubits between which no gate runs.
+        layout: The device qubit for each qubit of a circuit, or None to choose them.
+    """
+
+    name: str
+    grid: cirq_google.GridDevice
+    noise_properties: cirq_google.GoogleNoiseProperties | None
+    gate_set: str
+    exclude_qubits: frozenset[cirq.GridQubit] = frozenset()
+    exclude_couplers: frozenset[frozenset[cirq.GridQubit]] = frozenset()
+    layout: tuple[cirq.GridQubit, ...] | None = None
+    _connection: Connection | None = None
+
+    def __repr__(self) -> str:
+        return f"<Device {self.name}: {len(self._couplers)} usable qubits, {self.gate_set} gates>"
+
+    @functools.cached_property
+    def _native(self) -> GateSet:
+        return next(option for option in _accepted(self.grid) if option.name == self.gate_set)
+
+    @functools.cached_property
+    def _rates(self) -> ErrorRates | None:
+        noise = self.noise_properties
+        return None if noise is None else ErrorRates(noise, self._native.gate)
+
+    @functools.cached_property
+    def _couplers(self) -> nx.Graph:
+        """The usable qubits and couplers, in an order that does not depend on hashing."""
+        graph = nx.Graph()
+        graph.add_nodes_from(sorted(self.grid.metadata.qubit_set - self.exclude_qubits))
+        pairs = sorted(map(sorted, self.grid.metadata.qubit_pairs - self.exclude_couplers))
+        graph.add_edges_from(pair for pair in pairs if self.exclude_qubits.isdisjoint(pair))
+        return graph
+
+
+DeviceLike = _files.PathLike | cirq_google.GridDevice | Device
+
+
+def load_device(
+    device: DeviceLike,
+    *,
+    gate_set: str | None = None,
+    exclude_qubits: Iterable[QubitLike] = (),
+    exclude_couplers: Iterable[Sequence[QubitLike]] = (),
+    layout: Sequence[QubitLike] | None = None,
+    noise_properties: cirq_google.GoogleNoiseProperties | None = None,
+    engine: cirq_google.Engine | None = None,
+) -> Device:
+    """Returns a device with your choices applied.
+
+    For a real processor this reads the live specification and calibration, and sends no job.
+
+    Args:
+        device: "willow_pink", "weber" or "rainbow" for Google's virtual devices, the path of a
+            device configuration, any `cirq_google.GridDevice`, or a `Device`.
+        gate_set: "cz", "sqrt_iswap" or "sycamore". By default the configuration's, or else the
+            one with the lowest calibrated error.
+        exclude_qubits: Qubits to avoid, besides the configuration's. Each is a `cirq.GridQubit`
+            or its (row, column).
+        exclude_couplers: Pairs of qubits to avoid.
+        layout: The device qubit for each of a circuit's qubits, which are taken in the order of
+            the model, or else in sorted order.
+        noise_properties: A calibration to use in place of the device's own.
+        engine: Makes `device` a real processor, given by its id or its configuration, and is
+            used in place of the configuration's project and the default credentials.
+    """
+    if engine is not None:
+        _checks.instance("engine", engine, cirq_google.Engine, "a cirq_google.Engine")
+        _checks.instance("With an engine, device", device, str | os.PathLike, "an id or a file")  # type: ignore[arg-type]
+    if engine is not None and isinstance(device, str) and not device.endswith(".toml"):
+        device = _live(device, EngineConfig(engine.project_id), engine)
+    elif isinstance(device, str | os.PathLike):
+        device = _from_file(device_config.find_config(device), engine)
+    elif isinstance(device, cirq_google.GridDevice):
+        device = Device("custom", device, noise_properties, _best_gate(device, noise_properties))
+    elif not isinstance(device, Device):
+        raise TypeError(
+            f"device must be a name, a file or a cirq_google.GridDevice, got {device!r:.80}."
+        )
+    changes: dict[str, Any] = {}
+    if noise_properties is not None:
+        kind = cirq_google.GoogleNoiseProperties
+        changes["noise_properties"] = _checks.instance(
+            "noise_properties", noise_properties, kind, f"a cirq_google.{kind.__name__}"
+        )
+    if gate_set is not None:
+        names = list(dict.fromkeys(option.name for option in _accepted(device.grid)))
+        changes["gate_set"] = _checks.choice(f"The gate_set of {device.name}", gate_set, names)
+    if qubits := _qubits(device, "exclude_qubits", exclude_qubits):
+        changes["exclude_qubits"] = device.exclude_qubits | set(qubits)
+    if pairs := {_coupler(device, pair) for pair in _listed("exclude_couplers", exclude_couplers)}:
+        changes["exclude_couplers"] = device.exclude_couplers | pairs
+    if layout is not None:
+        changes["layout"] = _qubits(device, "layout", _checks.items("layout", layout))
+    device = dataclasses.replace(device, **changes) if changes else device
+    for index, qubit in enumerate(device.layout or ()):
+        if qubit in device.exclude_qubits:
+            raise ValueError(f"The layout uses {qubit!r}, which is excluded. Change one of them.")
+        if qubit in (device.layout or ())[:index]:
+            raise ValueError(f"The layout uses {qubit!r} twice. Give different qubits.")
+    return device
+
+
+def _from_file(path: Path, engine: cirq_google.Engine | None) -> Device:
+    config = device_config.read_config(path)
+    access = config.engine or (engine and EngineConfig(engine.project_id))
+    with _checks.located(path):
+        base = _live(config.processor, access, engine) if access else _virtual(config.processor)
+        return load_device(base, **config.options)
+
+
+def _live(processor: str, config: EngineConfig, engine: cirq_google.Engine | None) -> Device:
+    connection = Connection(processor, config, engine)
+    grid, noise = connection.describe()
+    return Device(processor, grid, noise, _best_gate(grid, noise), _connection=connection)
+
+
+def behind_sampler(sampler: cirq_google.ProcessorSampler, device: Device) -> Device:
+    """The live processor that a sampler of Engine's talks to, with the choices of `device`."""
+    processor: Any = sampler.processor
+    if device.name not in (processor.processor_id, "custom"):
+        raise ValueError(
+            f"The sampler runs on {processor.processor_id!r}, but device is {device.name!r}. Pass "
+            f"device=load_device({processor.processor_id!r}, engine=engine), and no sampler."
+        )
+    config = EngineConfig(
+        processor.project_id, sampler.device_config_name, sampler.run_name, sampler.snapshot_id
+    )
+    return load_device(
+        _live(processor.processor_id, config, processor.engine()),
+        gate_set=device.gate_set,
+        exclude_qubits=set(device.exclude_qubits),
+        exclude_couplers=[tuple(pair) for pair in device.exclude_couplers],
+        layout=device.layout,
+    )
+
+
+@functools.cache
+def _virtual(processor: str) -> Device:
+    names = device_config.VIRTUAL_PROCESSORS
+    _checks.choice("Without an [engine] table, processor", processor, names)
+    grid = cirq_google.engine.create_device_from_processor_id(processor)
+    noise = cirq_google.engine.load_device_noise_properties(processor)
+    return Device(processor, grid, noise, _best_gate(grid, noise))
+
+
+def _accepted(grid: cirq_google.GridDevice) -> list[GateSet]:
+    return [option for option in GATE_SETS if option.gate in grid.metadata.gateset]
+
+
+def _best_gate(
+    grid: cirq_google.GridDevice, noise: cirq_google.GoogleNoiseProperties | None
+) -> str:
+    options = _accepted(grid)
+    if (
+        not options
+        or cirq.PhasedXZGate.from_matrix(cirq.unitary(cirq.H)) not in grid.metadata.gateset
+    ):
+        raise ValueError("The device must accept PhasedXZGate and one of CZ, √iSWAP and SYC.")
+
+    def error_per_hop(option: GateSet) -> float:
+        errors = [] if noise is None else ErrorRates(noise, option.gate).two_qubit.values()
+        return (7 if option.name == "cz" else 10) * statistics.median(errors or [1])
+
+    return min(options, key=error_per_hop).name
+
+
+def _listed(name: str, values: Any) -> tuple[Any, ...]:
+    return tuple(values) if isinstance(values, set | frozenset) else _checks.items(name, values)
+
+
+def _qubits(device: Device, name: str, values: Any) -> tuple[cirq.GridQubit, ...]:
+    qubits = tuple(grid_qubit(name, value) for value in _listed(name, values))
+    for qubit in qubits:
+        if qubit not in device.grid.metadata.qubit_set:
+            raise ValueError(f"{name} names {qubit!r}, which {device.name} does not have.")
+    return qubits
+
+
+def _coupler(device: Device, value: Any) -> frozenset[cirq.GridQubit]:
+    pair = frozenset(_qubits(device, "exclude_couplers", value))
+    if pair not in device.grid.metadata.qubit_pairs:
+        raise ValueError(f"exclude_couplers names {value!r}, which is no coupler of {device.name}.")
+    return pair

@@ -1,0 +1,191 @@
+"""Decides which device qubit plays which qubit of a circuit."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+
+import cirq
+import networkx as nx
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
+from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, Z_LAYER_TAG
+from cirq_gaugeprotect.devices import ring_search
+from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.quench import checked_model
+
+QubitMap = dict[cirq.Qid, cirq.GridQubit]
+
+# Readout is weighed against the gates of ten steps whatever the circuit's depth, so that all
+# depths of one experiment land on the same qubits.
+_GATES_PER_COUPLER, _LAYERS = 35, 120
+
+_Costs = tuple[tuple[object, float], ...]
+
+
+def place(model: GaugeModel, device: DeviceLike = "willow_pink", *, seed: int = 0) -> QubitMap:
+    """Chooses the ring or line with the least two-qubit, readout and decay error.
+
+    The search is a heuristic, and the same seed gives the same result. A model that already lies
+    along the device's couplers stays where it is, and a device's `layout` is followed.
+
+    Args:
+        model: The lattice to place.
+        device: See `load_device`, which also takes qubits and couplers to exclude.
+        seed: For the search.
+
+    Returns:
+        The device qubit for each of `model.qubits`, in that order.
+    """
+    edges = neighbours(checked_model(model))
+    return _place(model.qubits, edges, [], load_device(device), seed)
+
+
+def neighbours(model: GaugeModel) -> list[tuple[cirq.Qid, cirq.Qid]]:
+    """The pairs of a model's qubits that a coupler must join."""
+    bonds = [term.qubits for layer in model._layers() for term in layer]
+    return [pair for bond in bonds for pair in itertools.pairwise(bond)]
+
+
+def place_moments(
+    moments: Iterable[cirq.Moment], device: Device, seed: int, leading: Iterable[cirq.Qid]
+) -> QubitMap:
+    """Places a circuit: its hops on couplers, and its other gates as near as they can be.
+
+    The map starts with the `leading` qubits, whether the circuit uses them or not.
+    """
+    distinct = list(dict.fromkeys(moments))
+    ops = [op for moment in distinct for op in moment]
+    # A z layer lists the model's qubits in the model's order.
+    first = [op.qubits[0] for op in ops if Z_LAYER_TAG in op.tags or MIDPOINT_TAG in op.tags]
+    qubits = list(dict.fromkeys([*leading, *first, *sorted({q for op in ops for q in op.qubits})]))
+    hops = [op for op in ops if isinstance(op.gate, HopGate)]
+    others = collections.Counter(
+        (min(pair), max(pair))
+        for op in ops
+        if not isinstance(op.gate, HopGate | cirq.MeasurementGate | cirq.WaitGate)
+        and not (hops and isinstance(op.gate, PairGate))
+        for pair in itertools.pairwise(op.qubits)
+    )
+    needed = [pair for op in hops for pair in itertools.pairwise(op.qubits)]
+    return _place(qubits, needed, [pair for pair, _ in others.most_common()], device, seed)
+
+
+def _place(
+    qubits: Sequence[cirq.Qid],
+    needed: Sequence[tuple[cirq.Qid, cirq.Qid]],
+    wanted: Sequence[tuple[cirq.Qid, cirq.Qid]],
+    device: Device,
+    seed: int,
+) -> QubitMap:
+    seed, couplers = _checks.integer("seed", seed, minimum=0), device._couplers
+    if device.layout is not None:
+        layout = _checks.items("layout", device.layout, len(qubits), "qubit of the circuit")
+        given = dict(zip(qubits, layout, strict=True))
+        for a, b in needed:
+            if not couplers.has_edge(given[a], given[b]):
+                raise ValueError(
+                    f"The layout puts the neighbours {a} and {b} on {given[a]!r} and {given[b]!r}, "
+                    "which no usable coupler joins. List the qubits along the ring or line."
+                )
+        return given
+    if all(q in couplers for q in qubits) and all(couplers.has_edge(*e) for e in needed or wanted):
+        return {q: q for q in qubits}  # type: ignore[misc]
+    if len(qubits) > len(couplers):
+        raise ValueError(
+            f"The circuit has {len(qubits)} qubits, and {device.name} has {len(couplers)} usable "
+            "ones. Use fewer sites or a larger device."
+        )
+    chain, closed = _backbone(qubits, needed, wanted)
+    found = _search(*_costs(device), len(chain), closed, seed)
+    if found is None:
+        raise ValueError(
+            f"Found no {'ring' if closed else 'line'} of {len(chain)} qubits among the "
+            f"{len(couplers)} usable qubits of {device.name}. Use fewer sites"
+            f"{' or an open chain' * closed}, exclude less, or give a layout."
+        )
+    qubit_map = dict(zip(chain, found, strict=True))
+    _attach(qubit_map, qubits, nx.Graph([*needed, *wanted]), device)
+    return {qubit: qubit_map[qubit] for qubit in qubits}
+
+
+def _backbone(
+    qubits: Sequence[cirq.Qid],
+    needed: Sequence[tuple[cirq.Qid, cirq.Qid]],
+    wanted: Sequence[tuple[cirq.Qid, cirq.Qid]],
+) -> tuple[list[cirq.Qid], bool]:
+    """The qubits in the order of a ring or a line that serves the most gates, and if it closes."""
+    graph = nx.Graph()
+    graph.add_nodes_from(qubits)
+    for index, (a, b) in enumerate([*needed, *wanted]):
+        if graph.has_edge(a, b) or graph.degree(a) == 2 or graph.degree(b) == 2:
+            continue
+        part = nx.node_connected_component(graph, a)
+        if b in part and len(part) % 2 == 0 and (index < len(needed) or len(part) == len(qubits)):
+            graph.add_edge(a, b)
+            return _walk(graph, next(q for q in qubits if q in part), qubits), True
+        if b not in part:
+            graph.add_edge(a, b)
+    chain: list[cirq.Qid] = []
+    for qubit in qubits:
+        if graph.degree(qubit) < 2 and qubit not in chain:
+            chain += _walk(graph, qubit, qubits)
+    return chain, False
+
+
+def _walk(graph: nx.Graph, start: cirq.Qid, order: Sequence[cirq.Qid]) -> list[cirq.Qid]:
+    chain = [start]
+    while ahead := [qubit for qubit in graph[chain[-1]] if qubit not in chain]:
+        chain.append(min(ahead, key=order.index))
+    return chain
+
+
+def _attach(
+    qubit_map: QubitMap, qubits: Sequence[cirq.Qid], partners: nx.Graph, device: Device
+) -> None:
+    """Puts each qubit that is not on the ring next to it, near those that it interacts with."""
+    cost = dict(_costs(device)[0])
+    while rest := [qubit for qubit in qubits if qubit not in qubit_map]:
+        near = {q: [qubit_map[p] for p in partners.adj.get(q, ()) if p in qubit_map] for q in rest}
+        qubit = max(rest, key=lambda q: len(near[q]))
+        spots = sorted(nx.node_boundary(device._couplers, qubit_map.values()))
+        if not spots:
+            raise ValueError(f"{device.name} has no qubit left for {qubit}. Exclude less.")
+        distance = {
+            s: sum(abs(s.row - p.row) + abs(s.col - p.col) for p in near[qubit]) for s in spots
+        }
+        qubit_map[qubit] = min(spots, key=lambda spot: (distance[spot], cost[spot]))
+
+
+def _costs(device: Device) -> tuple[_Costs, _Costs]:
+    """The error that each qubit and each coupler would add to a typical circuit."""
+    graph, rates = device._couplers, device._rates
+    if rates is None:
+        return tuple((q, 1.0) for q in graph), tuple((edge, 1.0) for edge in graph.edges)
+    layer = rates.duration(device._native.gate) + rates.noise.gate_times_ns.get(
+        cirq.PhasedXZGate, 0
+    )
+
+    def qubit_cost(qubit: cirq.Qid) -> float:
+        idle = rates.idle_error(qubit, layer) * _LAYERS / 2  # Gate errors cover the busy half.
+        pulses = rates.gate_error((qubit,)) * 2 * _GATES_PER_COUPLER
+        return 1e-9 + idle + pulses + sum(rates.readout_error(qubit)) / 2
+
+    return (
+        tuple((qubit, qubit_cost(qubit)) for qubit in graph),
+        tuple((edge, _GATES_PER_COUPLER * rates.gate_error(edge)) for edge in graph.edges),
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _search(
+    nodes: _Costs, edges: _Costs, length: int, closed: bool, seed: int
+) -> list[cirq.GridQubit] | None:
+    graph = nx.Graph()
+    graph.add_nodes_from((qubit, {"cost": cost}) for qubit, cost in nodes)
+    graph.add_weighted_edges_from(((*edge, cost) for edge, cost in edges), weight="cost")  # type: ignore[misc]
+    return ring_search.search(graph, length, closed, seed)

@@ -1,0 +1,1 @@
+"""Labelled circuits in, shots out: the run directory, job planning and the back ends."""

@@ -1,1 +1,0 @@
-"""Devices, placement, compilation, virtual devices and submission."""

@@ -1,0 +1,99 @@
+"""The figures of the circuit: 6 sites, the local error and the paper's compliant sequence."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from cirq_gaugeprotect.paper.figure import Claim, Figure
+from cirq_gaugeprotect.plots import curves
+from cirq_gaugeprotect.simulation.continuous import evolve
+from cirq_gaugeprotect.simulation.digital import simulate_quietly
+from cirq_gaugeprotect.simulation.trajectory import Trajectory
+from cirq_gaugeprotect.theory.errors import LocalError
+from cirq_gaugeprotect.theory.families import paper_sequence
+from cirq_gaugeprotect.theory.protection import LinearProtection, ideal_strength
+from cirq_gaugeprotect.theory.quantum_link import QuantumLinkModel
+from cirq_gaugeprotect.theory.quench import Quench
+
+_MODEL, _DURATION = QuantumLinkModel(6), 20
+_SEQUENCE, _TIME_STEPS = paper_sequence(_MODEL), (0.05, 0.1, 0.2, 0.4)
+
+
+def _quench(strength: float) -> Quench:
+    return Quench(_MODEL, LocalError(0.05), LinearProtection(strength, _SEQUENCE))
+
+
+@functools.lru_cache(maxsize=1000)
+def _circuit(strength: float, dt: float) -> Trajectory:
+    return simulate_quietly(_quench(strength), dt, round(_DURATION / dt))
+
+
+def dynamics() -> Figure:
+    figure, times = (
+        Figure(curves.TIME_LABEL, curves.VIOLATION_LABEL, "y"),
+        np.linspace(0, _DURATION, 801),
+    )
+    panel, ratios = r"circuit with $\delta t = 0.2/J$ (dotted: continuous time)", {}
+    for strength in (0, 1, 2, 8.63):
+        run, exact = _circuit(strength, 0.2), evolve(_quench(strength), times)
+        figure.add(panel, f"$V = {strength}\\,J$", run.times, run.violation)
+        figure.add(panel, f"$V = {strength}\\,J$", times, exact.violation, ":")
+        ratios[strength] = run.mean_violation[-1] / exact.mean_violation[-1]
+    statement = "Circuit over continuous mean ε at V = 2"
+    figure.claims = [Claim(statement, "1 ± 0.2", f"{ratios[2]:.2f}", abs(ratios[2] - 1) < 0.2)]
+    return figure
+
+
+def final_violation() -> Figure:
+    figure, panel = (
+        Figure("protection strength $V$ ($J$)", r"$\varepsilon$ at $t = 20/J$", "xy"),
+        "local error",
+    )
+    for dt in _TIME_STEPS:
+        strengths = np.geomspace(0.1, 1.9 * ideal_strength(_SEQUENCE, dt, offset=0), 60)
+        values = [_circuit(strength, dt).violation[-1] for strength in strengths]
+        figure.add(panel, rf"$\delta t = {dt}/J$", strengths, values)
+    strengths = np.geomspace(0.1, 70, 20)
+    values = [evolve(_quench(strength), [_DURATION]).violation[0] for strength in strengths]
+    figure.add(panel, "continuous", strengths, values, ".:")
+    return figure
+
+
+def best_strength() -> Figure:
+    """The minimum is broad and rough, so a parabola through its surroundings locates it."""
+    time_steps, factors, best = (
+        np.array([0.1, 0.125, 0.16, 0.2, 0.25, 0.32, 0.4]),
+        np.linspace(0.8, 1.1, 31),
+        [],
+    )
+    leading = np.array([ideal_strength(_SEQUENCE, dt, offset=0) for dt in time_steps])
+    for dt, scale in zip(time_steps, leading, strict=True):
+        values = [_circuit(scale * factor, dt).mean_violation[-1] for factor in factors]
+        curvature, slope, _ = np.polyfit(factors, np.reciprocal(values), 2)
+        best.append(-scale * slope / (2 * curvature))
+    offset = float(np.mean(leading - best))
+    figure = Figure(r"time step $\delta t$ ($1/J$)", r"best strength $V_\mathrm{ideal}$ ($J$)", "")
+    panel, smooth = r"least mean $\varepsilon$ up to $t = 20/J$", np.linspace(0.09, 0.41, 100)
+    figure.add(panel, "simulated", time_steps, best, "D")
+    fit = [ideal_strength(_SEQUENCE, dt, offset=offset) for dt in smooth]
+    figure.add(panel, rf"$\pi/(2\bar c\,\delta t) - \xi$, $\xi = {offset:.2f}\,J$", smooth, fit)
+    figure.claims = [
+        Claim("Offset ξ of V_ideal", "0.58 ± 0.1", f"{offset:.2f}", abs(offset - 0.58) < 0.1)
+    ]
+    return figure
+
+
+def collapse() -> Figure:
+    figure = Figure(r"$V\,\delta t$", r"mean $\varepsilon\,/\,(J\,\delta t)^2$", "y")
+    angles, curves = np.linspace(0.05, math.pi, 64), []
+    for dt in _TIME_STEPS:
+        curves.append([_circuit(angle / dt, dt).mean_violation[-1] / dt**2 for angle in angles])
+        figure.add("up to $t = 20/J$", rf"$\delta t = {dt}/J$", angles, curves[-1])
+    around = np.array(curves)[:, np.abs(angles - ideal_strength(_SEQUENCE, 1, offset=0)) < 0.4]
+    spread = float((around.max(axis=0) / around.min(axis=0)).max())
+    statement = "Collapse: largest ratio of ε/δt² near the minimum"
+    figure.claims = [Claim(statement, "< 1.5; 64 unscaled", f"{spread:.2f}", spread < 1.5)]
+    return figure

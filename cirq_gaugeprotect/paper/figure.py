@@ -1,0 +1,85 @@
+"""What a reproduced figure consists of, and how it is drawn."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib.figure
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+
+from cirq_gaugeprotect import _files
+from cirq_gaugeprotect.plots.curves import ROUNDING, label_axes, save_figure
+
+
+class Claim(NamedTuple):
+    statement: str
+    expected: str
+    computed: str
+    holds: bool
+
+
+@dataclasses.dataclass
+class Figure:
+    """Curves in panels.
+
+    Attributes:
+        scale: Which axes are logarithmic, such as "xy".
+    """
+
+    xlabel: str
+    ylabel: str
+    scale: str
+    columns: int = 1
+    claims: list[Claim] = dataclasses.field(default_factory=list)
+    _curves: list[pd.DataFrame] = dataclasses.field(default_factory=list)
+
+    def add(self, panel: str, curve: str, x: object, y: object, style: str = "-") -> None:
+        """Curves of the same name share a hue, and the first of them is in the legend."""
+        self._curves.append(
+            pd.DataFrame({"panel": panel, "curve": curve, "style": style, "x": x, "y": y})
+        )
+
+    def plot_panel(self, panel: str, ax: Axes) -> Axes:
+        """Each curve is thinner than the one under it, so that both show where they coincide."""
+        curves = [rows for rows in self._curves if rows.panel[0] == panel]
+        names = list(dict.fromkeys(rows.curve[0] for rows in curves))
+        widths = np.linspace(0.9 + 0.75 * (len(names) - 1), 0.9, len(names))
+        drawn = set()
+        for rows in curves:
+            name = rows.curve[0]
+            index = names.index(name)
+            style: dict[str, Any] = {"color": f"C{index}", "lw": widths[index], "label": name}
+            if name in drawn:  # In its twin's very colour it would vanish on it.
+                style = {"color": 0.5 * np.array(to_rgb(f"C{index}")), "lw": 1.2, "zorder": 3}
+            drawn.add(name)
+            shown = rows.y.where(rows.y > ROUNDING) if "y" in self.scale else rows.y
+            ax.plot(rows.x, shown, rows["style"][0], ms=2 + 2 * widths[index], **style)
+        ax.set(**{f"{axis}scale": "log" for axis in self.scale})
+        ax.set_title(panel, fontsize="medium")
+        return label_axes(ax, self.xlabel, self.ylabel)
+
+    def save(self, stem: Path) -> None:
+        """Writes the plot, and its data as CSV."""
+        data = pd.concat(self._curves)
+        _files.write_atomically(
+            stem.with_suffix(".csv"), data.to_csv(index=False, float_format="%.8g").encode()
+        )
+        panels = data.panel.unique()
+        rows = -(-len(panels) // self.columns)
+        size = (max(4.6 * self.columns, 6), 3.8 * rows + 0.4)
+        canvas = matplotlib.figure.Figure(figsize=size, layout="constrained")
+        first = None
+        for index, panel in enumerate(panels, start=1):
+            ax = self.plot_panel(panel, canvas.add_subplot(rows, self.columns, index, sharey=first))
+            first = first or ax
+        canvas.legend(  # All panels have the same curves.
+            *ax.get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=3 if self.columns == 1 else 5,
+        )
+        save_figure(canvas, stem.with_suffix(".png"))

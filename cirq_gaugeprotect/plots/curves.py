@@ -1,0 +1,154 @@
+"""Plots of results. Each function takes and returns a matplotlib `Axes`."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect.experiments.result import ExperimentResult
+from cirq_gaugeprotect.plots.legends import legend_below
+from cirq_gaugeprotect.simulation.trajectory import Trajectory
+
+COLORS = {True: "#0072b2", False: "#d55e00"}  # Protected and bare; safe for colour-blind readers.
+NAMES = {True: "protected", False: "bare"}
+TIME_LABEL, VIOLATION_LABEL = r"time $t$ ($1/J$)", r"gauge violation $\varepsilon$"
+ROUNDING = 1e-18  # Where ε is zero, values like 1e-32 are left, and they would stretch the axis.
+
+# Series that coincide must both show. So each curve is thinner or more broken than the one under
+# it, and a protected point fits inside a bare one.
+_CURVES: tuple[dict[str, Any], ...] = (
+    {"linewidth": 3.8, "alpha": 0.55},
+    {"linewidth": 1.3},
+    {"linewidth": 1.3, "linestyle": (0, (4, 4))},
+    {"linewidth": 1.3, "linestyle": (0, (1, 3))},
+)
+_POINTS: dict[bool, dict[str, Any]] = {
+    True: {"marker": "o", "markersize": 3.5, "capsize": 2, "elinewidth": 1, "zorder": 3.1},
+    False: {"marker": "s", "markersize": 7, "capsize": 4, "fillstyle": "none", "zorder": 3},
+}
+_RAW = {True: ("x", 5), False: ("+", 7)}
+_LIMIT = {True: ("v", 4), False: ("v", 9)}
+
+
+def plot_violation(
+    result: Trajectory | ExperimentResult, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Plots ε over time, on a logarithmic scale if there is any violation.
+
+    A simulation is a line. An experiment is points with their intervals, and crosses for the raw
+    values. Where the interval reaches zero, a triangle marks its upper limit instead.
+    The legend goes below the axes.
+
+    Args:
+        result: From `simulate` or `run_experiment`.
+        ax: Where to draw. A new figure by default.
+        **style: For matplotlib, such as `label` or `color`.
+    """
+    ax = axes_or_new(ax)
+    if isinstance(result, Trajectory):
+        shown = np.where(result.violation > ROUNDING, result.violation, np.nan)
+        is_zero = bool(np.isnan(shown).all())
+        _plot_curve(ax, result.times, result.violation if is_zero else shown, style)
+    else:
+        is_zero = False
+        for protected, rows, own in _groups(result, style):
+            seen, bound, raw = rows[rows.low > 0], rows[rows.low <= 0], rows[rows.raw_violation > 0]
+            _plot_points(ax, seen.time, seen.violation, seen.low, seen.high, own)
+            _plot_marks(
+                ax, raw.time, raw.raw_violation, _RAW[protected], f"{NAMES[protected]}, raw", own
+            )
+            label = f"{NAMES[protected]}, 95 % upper limit"
+            _plot_marks(ax, bound.time, bound.high, _LIMIT[protected], label, own)
+    if not is_zero:
+        ax.set_yscale("log")
+    return _finish(ax, VIOLATION_LABEL)
+
+
+def plot_density(
+    result: Trajectory | ExperimentResult, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Plots the matter density over time, averaged over the sites.
+
+    An experiment is corrected points with their intervals, and crosses for the raw values.
+    The arguments are those of `plot_violation`.
+    """
+    ax = axes_or_new(ax)
+    if isinstance(result, Trajectory):
+        _plot_curve(ax, result.times, result.matter_density.mean(axis=1), style)
+    else:
+        for protected, rows, own in _groups(result, style):
+            if result._mode != "off" and "label" not in style:
+                own["label"] = f"{NAMES[protected]}, post-selected"
+            _plot_points(
+                ax, rows.time, rows.matter_density, rows.density_low, rows.density_high, own
+            )
+            label = f"{NAMES[protected]}, raw"
+            _plot_marks(ax, rows.time, rows.raw_matter_density, _RAW[protected], label, own)
+    return _finish(ax, "matter density")
+
+
+def _groups(
+    result: ExperimentResult, style: dict[str, Any]
+) -> list[tuple[bool, Any, dict[str, Any]]]:
+    """The bare and the protected rows of an experiment, each with its style."""
+    _checks.instance("result", result, ExperimentResult, "from simulate or run_experiment")
+    groups = []
+    for protected, rows in result.table.groupby("protected"):
+        own = _POINTS[protected] | {"linestyle": "none"}
+        own |= {"color": COLORS[protected], "label": f"{NAMES[protected]}, sampled"}
+        if "fmt" in style:  # It names a marker and a line itself.
+            del own["marker"], own["linestyle"]
+        groups.append((protected, rows, own | normalize_kwargs(style, Line2D)))
+    return groups
+
+
+def _plot_curve(ax: Axes, x: Any, y: Any, style: dict[str, Any]) -> None:
+    under = sum(str(line.get_gid()).startswith("curve-") for line in ax.lines)
+    own: dict[str, Any] = _CURVES[min(under, len(_CURVES) - 1)] | {"gid": f"curve-{under}"}
+    ax.plot(x, y, **own | normalize_kwargs(style, Line2D))
+
+
+def _plot_points(ax: Axes, x: Any, y: Any, low: Any, high: Any, style: dict[str, Any]) -> None:
+    ax.errorbar(x, y, [y - low, high - y], **style)
+
+
+def _plot_marks(
+    ax: Axes, x: Any, y: Any, mark: tuple[str, int], label: str, style: dict[str, Any]
+) -> None:
+    if len(x):
+        shown = None if label in ax.get_legend_handles_labels()[1] else label
+        marker, size = mark
+        ax.plot(x, y, marker, color=style["color"], ms=size, fillstyle="none", label=shown)
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # Importing it picks a backend, which only this case needs.
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def label_axes(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(visible=True, alpha=0.25)
+    return ax
+
+
+def _finish(ax: Axes, ylabel: str) -> Axes:
+    legend_below(label_axes(ax, TIME_LABEL, ylabel))
+    return ax
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    _files.write_atomically(path, buffer.getvalue())

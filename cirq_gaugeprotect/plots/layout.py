@@ -1,0 +1,66 @@
+"""Draws a placement on its chip."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+
+import cirq
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import LogLocator, MaxNLocator
+
+from cirq_gaugeprotect.devices.device import DeviceLike, load_device
+from cirq_gaugeprotect.plots.curves import COLORS, axes_or_new
+from cirq_gaugeprotect.plots.legends import legend_below
+
+
+def plot_layout(
+    qubit_map: Mapping[cirq.Qid, cirq.GridQubit],
+    device: DeviceLike = "willow_pink",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draws the chip, its couplers shaded by their error, and the qubits in use.
+
+    Args:
+        qubit_map: From `place`, or the `qubit_map` of a result. Its qubits are numbered in
+            order from 0, so in a model even numbers are matter sites and odd ones links.
+        device: The device that it was made for.
+        ax: Where to draw. A new figure by default.
+    """
+    device, used = load_device(device), list(qubit_map.values())
+    if foreign := set(used) - device.grid.metadata.qubit_set:
+        raise ValueError(f"{device.name} has no {min(foreign)!r}. Give the placement's device.")
+    ax, graph, rates = axes_or_new(ax), device._couplers, device._rates
+    pairs = [p for p in itertools.pairwise([*used, used[0]]) if graph.has_edge(*p)]
+    ax.add_collection(LineCollection(map(_points, pairs), color="#f0c020", linewidth=9))  # type: ignore[arg-type]
+    couplers = LineCollection([_points(pair) for pair in graph.edges], color="0.7", linewidth=2.5)
+    if rates is not None and rates.two_qubit:
+        errors = [100 * rates.gate_error(pair) for pair in graph.edges]
+        couplers.set(array=errors, cmap="Greys", norm=LogNorm(min(errors) / 1.5), color=None)
+        bar = ax.figure.colorbar(couplers, ax=ax, label="two-qubit Pauli error (%)")
+        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        bar.ax.yaxis.set_major_formatter("{x:g}")
+        bar.minorticks_off()
+    ax.add_collection(couplers)
+    for label, qubits, style in (
+        ("unused", set(graph) - set(used), {"color": "0.8", "s": 25}),
+        ("excluded", device.exclude_qubits, {"color": "k", "marker": "x"}),
+        ("matter (even)", used[0::2], {"color": COLORS[True], "s": 130}),
+        ("link (odd)", used[1::2], {"color": COLORS[False], "marker": "s", "s": 110}),
+    ):
+        if qubits:
+            ax.scatter(*zip(*_points(qubits), strict=True), label=label, zorder=3, **style)
+    for index, qubit in enumerate(used):
+        ax.text(qubit.col, qubit.row, str(index), color="w", size=6.5, ha="center", va="center")
+    ax.set(xlabel="column", ylabel="row", title=device.name, aspect="equal")
+    ax.yaxis.set_inverted(True)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    legend_below(ax, columns=4, markerscale=0.6, handletextpad=0.2)
+    return ax
+
+
+def _points(qubits: Iterable[cirq.GridQubit]) -> list[tuple[int, int]]:
+    return [(qubit.col, qubit.row) for qubit in qubits]
