@@ -23,12 +23,12 @@ class Value:
     def _freeze(self, **arguments: Any) -> None:
         vars(self).update(arguments, _fields=tuple(arguments))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in self._fields}
 
     def replace(self, **changes: Any) -> Self:
         """Returns a copy with some of the constructor's arguments changed."""
-        return type(self)(**{**self._arguments(), **changes})
+        return type(self)(**{**self.arguments(), **changes})
 
     def __copy__(self) -> Self:
         return self
@@ -38,7 +38,7 @@ class Value:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # For worker processes. Caches stay behind, and a cirq.PauliSum travels as its strings.
-        return _rebuild, (type(self), {k: _portable(v) for k, v in self._arguments().items()})
+        return _rebuild, (type(self), {k: _portable(v) for k, v in self.arguments().items()})
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
@@ -52,7 +52,7 @@ class Value:
         return tuple(_hashable(vars(self)[name]) for name in self._fields)
 
     def __repr__(self) -> str:
-        listed = ", ".join(f"{name}={_repr(value)}" for name, value in self._arguments().items())
+        listed = ", ".join(f"{name}={_repr(value)}" for name, value in self.arguments().items())
         return f"{NAMESPACE}.{type(self).__name__}({listed})"
 
     def _parameter_names_(self) -> Set[str]:
@@ -72,7 +72,7 @@ class Value:
     def _symbolic(self) -> dict[str, Any]:
         return {
             name: value
-            for name, value in self._arguments().items()
+            for name, value in self.arguments().items()
             if isinstance(value, sympy.Expr | Value) and cirq.is_parameterized(value)
         }
 
@@ -81,7 +81,7 @@ class Value:
         return NAMESPACE
 
     def _json_dict_(self) -> dict[str, Any]:
-        return {"version": JSON_VERSION, **self._arguments()}
+        return {"version": JSON_VERSION, **self.arguments()}
 
     @classmethod
     def _from_json_dict_(cls, *, version: Any = None, **arguments: Any) -> Self:

@@ -23,7 +23,7 @@ class ShotFunction:
     """
 
     def __init__(self, term: Term, model: Constraints, readout: ReadoutCalibration | None) -> None:
-        self.rows = [model._position[qubit] for qubit in term.qubits]
+        self.rows = [model.position[qubit] for qubit in term.qubits]
         # The coefficient comes last, so that strings which cancel give exactly zero.
         self._scale = float(term.coefficient)
         self._strings = [
@@ -32,7 +32,7 @@ class ShotFunction:
         ]
         self.constant = self._scale * sum(w for support, w in self._strings if not support)
         up, down = (
-            np.zeros((2, len(self.rows))) if readout is None else readout._rates()[:, self.rows]
+            np.zeros((2, len(self.rows))) if readout is None else readout.rates()[:, self.rows]
         )
         self._contrast = (1 - up - down)[:, None]
         self._spins = (np.array([1, -1]) + (up - down)[:, None]) / self._contrast
@@ -107,4 +107,4 @@ def calibration_variance(
     gradient = np.zeros((2, len(shots.bits)))
     for function in functions:
         gradient[:, function.rows] += function.gradient(shots)
-    return float((gradient**2 * readout._variances()).sum())
+    return float((gradient**2 * readout.variances()).sum())

@@ -157,7 +157,7 @@ class Estimator:
         other = 0.0
         if self._readout is not None:
             other = (
-                (gradient / (1 - self._readout._rates())) ** 2 * self._readout._variances()
+                (gradient / (1 - self._readout.rates())) ** 2 * self._readout.variances()
             ).sum()
         share = float(survivors) / shots.total
         return bounded_estimate(sample, limits, limits, other, self._confidence, shots.total, share)

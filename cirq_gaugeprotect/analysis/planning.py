@@ -74,16 +74,16 @@ def _variance(
     flipped = bits[:, None] ^ np.eye(width, dtype=np.uint8)
     event = evaluation.summed_values(violation_functions(model, None), flipped).max()
     # A corrected Z scatters about ±1 with this variance, independently of the others.
-    rates = readout._rates()
+    rates = readout.rates()
     wrong = rates[bits, np.arange(width)]
     scatter = 4 * wrong * (1 - wrong) / (1 - rates.sum(axis=0)) ** 2
     means: dict[frozenset[int], float] = collections.defaultdict(float)
-    for deviation in model._deviations:
-        rows = np.array([model._position[qubit] for qubit in deviation.qubits])
+    for deviation in model.deviations:
+        rows = np.array([model.position[qubit] for qubit in deviation.qubits])
         for word, weight in deviation.squared().strings:
             support = rows[[letter == "Z" for letter in word]]
             means[frozenset(support)] += (
-                weight * (-1.0) ** bits[support].sum() / len(model._deviations)
+                weight * (-1.0) ** bits[support].sum() / len(model.deviations)
             )
     noise = sum(
         means[one] * means[other] * (math.prod(1 + scatter[q] for q in one & other) - 1)

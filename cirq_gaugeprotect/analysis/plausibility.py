@@ -29,7 +29,7 @@ def warn_if_implausible(
         subject: What the warning calls them, such as "The shots of step 4".
     """
     shots = as_shots(data, model)
-    deviations = [ShotFunction(term, model, None) for term in model._deviations]
+    deviations = [ShotFunction(term, model, None) for term in model.deviations]
 
     def fit(bits: np.ndarray, counts: np.ndarray) -> Moments:
         values = np.zeros(len(counts))
@@ -76,7 +76,7 @@ def _random_violation(model: Constraints) -> tuple[float, float]:
     Different products of Z are then uncorrelated, each with mean 0 and variance 1.
     """
     weights: dict[frozenset, float] = collections.defaultdict(float)
-    for term in model._violation_terms():
+    for term in model.violation_terms():
         for word, weight in term.strings:
             support = frozenset(q for q, p in zip(term.qubits, word, strict=True) if p == "Z")
             weights[support] += weight * float(term.coefficient)

@@ -76,7 +76,7 @@ class Selector:
         self.mode = _checks.choice("postselection", mode, MODES)
         self._radius = _limits.RADIUS.checked("radius", radius)
         self._shots, self._readout = shots, readout
-        self._deviations = [ShotFunction(term, model, None) for term in model._deviations]
+        self._deviations = [ShotFunction(term, model, None) for term in model.deviations]
         self._touching = collections.defaultdict(set)
         for site, deviation in enumerate(self._deviations):
             for row in deviation.rows:
@@ -122,7 +122,7 @@ class Selector:
             seen = Shots(self._shots.bits.take(kept, axis=1), self._shots.counts[kept])
             weights = np.ones(len(seen.counts))
         if self._readout is not None:
-            for row, factors in zip(rows, 1 / (1 - self._readout._rates().T[rows]), strict=True):
+            for row, factors in zip(rows, 1 / (1 - self._readout.rates().T[rows]), strict=True):
                 weights *= factors.take(seen.bits[row])
         return seen, weights
 

@@ -42,7 +42,7 @@ class ReadoutCalibration(Value):
             shots = tuple(_checks.integer("shots", count, minimum=1) for count in pair)
         self._freeze(zero_to_one=up, one_to_zero=down, shots=shots)
         # Dividing by a contrast that may well be zero has no finite error bar.
-        uncertainty = np.sqrt(self._variances().sum(axis=0))
+        uncertainty = np.sqrt(self.variances().sum(axis=0))
         for index in np.flatnonzero(1 - np.add(up, down) <= np.maximum(3 * uncertainty, 1e-6)):
             raise ValueError(
                 f"The readout of qubit {index} cannot be inverted: its errors {up[index]:.3g} and "
@@ -85,16 +85,16 @@ class ReadoutCalibration(Value):
             raise ValueError(f"The calibration has nothing on {missing[0]!r}. Give device qubits.")
         return cls([errors[q][0] for q in listed], [errors[q][1] for q in listed])
 
-    def _rates(self) -> np.ndarray:
+    def rates(self) -> np.ndarray:
         """The probability of a wrong reading, by true bit and qubit."""
         return np.array([self.zero_to_one, self.one_to_zero])
 
-    def _variances(self) -> np.ndarray:
-        """The variance of each of `_rates`. It is above zero even if no error was seen."""
+    def variances(self) -> np.ndarray:
+        """The variance of each of `rates`. It is above zero even if no error was seen."""
         if self.shots is None:
-            return np.zeros_like(self._rates())
+            return np.zeros_like(self.rates())
         shots = np.array(self.shots)[:, None]
-        smoothed = (self._rates() * shots + 0.5) / (shots + 1)
+        smoothed = (self.rates() * shots + 0.5) / (shots + 1)
         return smoothed * (1 - smoothed) / shots
 
 

@@ -93,10 +93,10 @@ def analyze_shots(
     shots = as_shots(bits, model, key, bit_order)
     estimator = Estimator(model, shots, readout, postselection, radius, confidence)
     warn_if_implausible(model, shots)
-    fields = model._observables()
+    fields = model.observables()
     checks = {
-        "gauss": model._generators(),
-        "site_violation": [d.squared() for d in model._deviations],
+        "gauss": model.generator_terms(),
+        "site_violation": [d.squared() for d in model.deviations],
     }
     rows = []
     for name, group in (checks | fields).items():

@@ -54,7 +54,7 @@ def violation_functions(
     model: Constraints, readout: ReadoutCalibration | None
 ) -> list[ShotFunction]:
     """Functions that add up to a shot's ε."""
-    return [ShotFunction(term, model, readout) for term in model._violation_terms()]
+    return [ShotFunction(term, model, readout) for term in model.violation_terms()]
 
 
 def violation_of(

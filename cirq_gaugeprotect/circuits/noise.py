@@ -75,7 +75,7 @@ class CoherentErrorNoise(StepNoise):
         *,
         device_noise: cirq.NOISE_MODEL_LIKE = None,
     ) -> None:
-        checked_error(error)._layers(checked_model(model))
+        checked_error(error).layers(checked_model(model))
         self._freeze(
             model=model,
             error=error,
@@ -121,7 +121,7 @@ class CoherentErrorNoise(StepNoise):
 
     def _errors(self) -> Iterator[list[Layer]]:
         """λH₁ for each step in turn."""
-        return itertools.repeat(self.error._layers(self.model))
+        return itertools.repeat(self.error.layers(self.model))
 
 
 def warn_if_steps_are_hidden(

@@ -20,7 +20,7 @@ def preparation(quench: Quench) -> list[cirq.Moment]:
         bits = zip(qubits, quench.initial_state, strict=True)
         return [cirq.Moment(cirq.X(q) if bit == "1" else cirq.I(q) for q, bit in bits)]
     # Take the qubits off from the last: each is one rotation that those before it select.
-    states, amplitudes = quench._amplitudes()
+    states, amplitudes = quench.amplitudes()
     stages: list[cirq.OP_TREE] = []
     for count in range(len(qubits), 0, -1):
         last = (states & 1).astype(np.intp)

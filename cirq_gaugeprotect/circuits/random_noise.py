@@ -69,7 +69,7 @@ class FluctuatingErrorNoise(CoherentErrorNoise):
     ) -> None:
         super().__init__(model, error, dt, device_noise=device_noise)
         self._freeze(
-            **self._arguments(),
+            **self.arguments(),
             spectrum=_checks.choice("spectrum", spectrum, _MEMORIES),
             seed=_checks.integer("seed", seed, minimum=0),
             mean=_checks.real("mean", mean),
@@ -77,7 +77,7 @@ class FluctuatingErrorNoise(CoherentErrorNoise):
         )
 
     def _errors(self) -> Iterator[list[terms.Layer]]:
-        layers, memory = self.error._layers(self.model), _MEMORIES[self.spectrum]
+        layers, memory = self.error.layers(self.model), _MEMORIES[self.spectrum]
         rng, count = np.random.default_rng(self.seed), sum(map(len, layers))
         shape = (count if self.per_site else 1, len(memory))
         parts = rng.normal(size=shape)
@@ -146,8 +146,8 @@ class OverRotationNoise(_Miscalibration):
         foreign, others = [], []
         for index, moment in enumerate(result):
             links = [link for op in moment if (link := _link_of(op)) is not None]
-            foreign += [moment[link] for link in links if link not in self.model._position]
-            if own := [link for link in links if link in self.model._position]:
+            foreign += [moment[link] for link in links if link not in self.model.position]
+            if own := [link for link in links if link in self.model.position]:
                 places[index] = own
             others.append(moment.without_operations_touching(links))
         if foreign:

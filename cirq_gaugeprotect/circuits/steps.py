@@ -39,7 +39,7 @@ def hops_in(moment: Iterable[cirq.Operation]) -> list[cirq.Operation]:
 
 
 def hop_terms(model: GaugeModel) -> list[Hop]:
-    return [term for layer in model._layers() for term in layer if isinstance(term, Hop)]
+    return [term for layer in model.layers() for term in layer if isinstance(term, Hop)]
 
 
 def sign_of(angle: cirq.TParamVal) -> int:

@@ -44,10 +44,10 @@ def build_step(quench: Quench, dt: cirq.TParamVal, order: int) -> cirq.Circuit:
     checked_quench(quench)
     dt = _checks.parameter("dt", dt)
     order = _checks.choice("order", order, (1, 2))
-    fields, many_body = quench._diagonal_part()
+    fields, many_body = quench.diagonal_part()
     middle = [cirq.Moment(cirq.rz(2 * dt * field).on(q) for q, field in fields.items())]
     middle += layer_moments(into_layers(many_body), dt)
-    outer = layer_moments(quench._layers(), dt / order)
+    outer = layer_moments(quench.layers(), dt / order)
     middle[0] = _tagged(middle[0], Z_LAYER_TAG if order == 1 else MIDPOINT_TAG)
     if order == 1:
         return cirq.Circuit.from_moments(*outer, *middle)

@@ -43,7 +43,7 @@ class CompiledCircuit:
     @functools.cached_property
     def resources(self) -> Resources:
         """Gates, depth, duration, and the predicted fidelity and post-selection yield."""
-        rates = self.device._rates
+        rates = self.device.rates
         return count_resources(self.circuit, rates if rates and rates.two_qubit else None)
 
     def __repr__(self) -> str:
@@ -102,7 +102,7 @@ def compile_circuit(
     if isinstance(layout, Mapping) and (missing := qubits - layout.keys()):
         raise ValueError(f"The layout has no place for {sorted(missing)}. Add them.")
     qubit_map = place_moments(moments, device, seed, layout if isinstance(layout, Mapping) else ())
-    if compensate_phases and device._rates is None:
+    if compensate_phases and device.rates is None:
         raise ValueError(f"{device.name} has no calibration, so turn compensate_phases off.")
     compiler = Compiler(
         device, qubit_map, keep_z_layers=keep_z_layers, compensate=compensate_phases
@@ -122,12 +122,12 @@ class Compiler:
         compensate: bool = False,
     ) -> None:
         self._device, self._qubit_map, self._keep_z_layers = device, qubit_map, keep_z_layers
-        self._errors = device._rates if compensate else None
-        couplers = device._couplers.copy()
+        self._errors = device.rates if compensate else None
+        couplers = device.couplers.copy()
         couplers.remove_nodes_from(set(couplers) - set(qubit_map.values()))
-        self._lowering = Lowering(device._native, couplers)
+        self._lowering = Lowering(device.native, couplers)
         self._scheduler = Scheduler(
-            list(qubit_map.values()), device._native.gate, functools.cache(self._lower)
+            list(qubit_map.values()), device.native.gate, functools.cache(self._lower)
         )
         self._valid: set[cirq.Operation] = set()
 
@@ -184,7 +184,7 @@ class Compiler:
         variants = self._lowering.variants(op)
         if self._errors is None:
             return variants
-        gate = self._device._native.gate
+        gate = self._device.native.gate
         return [compensation.compensate_block(pulses, gate, self._errors) for pulses in variants]
 
 

@@ -45,22 +45,22 @@ class Device:
     exclude_qubits: frozenset[cirq.GridQubit] = frozenset()
     exclude_couplers: frozenset[frozenset[cirq.GridQubit]] = frozenset()
     layout: tuple[cirq.GridQubit, ...] | None = None
-    _connection: Connection | None = None
+    connection: Connection | None = None
 
     def __repr__(self) -> str:
-        return f"<Device {self.name}: {len(self._couplers)} usable qubits, {self.gate_set} gates>"
+        return f"<Device {self.name}: {len(self.couplers)} usable qubits, {self.gate_set} gates>"
 
     @functools.cached_property
-    def _native(self) -> GateSet:
+    def native(self) -> GateSet:
         return next(option for option in _accepted(self.grid) if option.name == self.gate_set)
 
     @functools.cached_property
-    def _rates(self) -> ErrorRates | None:
+    def rates(self) -> ErrorRates | None:
         noise = self.noise_properties
-        return None if noise is None else ErrorRates(noise, self._native.gate)
+        return None if noise is None else ErrorRates(noise, self.native.gate)
 
     @functools.cached_property
-    def _couplers(self) -> nx.Graph:
+    def couplers(self) -> nx.Graph:
         """The usable qubits and couplers, in an order that does not depend on hashing."""
         graph = nx.Graph()
         graph.add_nodes_from(sorted(self.grid.metadata.qubit_set - self.exclude_qubits))
@@ -148,7 +148,7 @@ def _from_file(path: Path, engine: cirq_google.Engine | None) -> Device:
 def _live(processor: str, config: EngineConfig, engine: cirq_google.Engine | None) -> Device:
     connection = Connection(processor, config, engine)
     grid, noise = connection.describe()
-    return Device(processor, grid, noise, _best_gate(grid, noise), _connection=connection)
+    return Device(processor, grid, noise, _best_gate(grid, noise), connection=connection)
 
 
 def behind_sampler(sampler: cirq_google.ProcessorSampler, device: Device) -> Device:

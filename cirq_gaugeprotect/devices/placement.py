@@ -47,7 +47,7 @@ def place(model: GaugeModel, device: DeviceLike = "willow_pink", *, seed: int = 
 
 def neighbours(model: GaugeModel) -> list[tuple[cirq.Qid, cirq.Qid]]:
     """The pairs of a model's qubits that a coupler must join."""
-    bonds = [term.qubits for layer in model._layers() for term in layer]
+    bonds = [term.qubits for layer in model.layers() for term in layer]
     return [pair for bond in bonds for pair in itertools.pairwise(bond)]
 
 
@@ -82,7 +82,7 @@ def _place(
     device: Device,
     seed: int,
 ) -> QubitMap:
-    seed, couplers = _checks.integer("seed", seed, minimum=0), device._couplers
+    seed, couplers = _checks.integer("seed", seed, minimum=0), device.couplers
     if device.layout is not None:
         layout = _checks.items("layout", device.layout, len(qubits), "qubit of the circuit")
         given = dict(zip(qubits, layout, strict=True))
@@ -152,7 +152,7 @@ def _attach(
     while rest := [qubit for qubit in qubits if qubit not in qubit_map]:
         near = {q: [qubit_map[p] for p in partners.adj.get(q, ()) if p in qubit_map] for q in rest}
         qubit = max(rest, key=lambda q: len(near[q]))
-        spots = sorted(nx.node_boundary(device._couplers, qubit_map.values()))
+        spots = sorted(nx.node_boundary(device.couplers, qubit_map.values()))
         if not spots:
             raise ValueError(f"{device.name} has no qubit left for {qubit}. Exclude less.")
         distance = {
@@ -163,12 +163,10 @@ def _attach(
 
 def _costs(device: Device) -> tuple[_Costs, _Costs]:
     """The error that each qubit and each coupler would add to a typical circuit."""
-    graph, rates = device._couplers, device._rates
+    graph, rates = device.couplers, device.rates
     if rates is None:
         return tuple((q, 1.0) for q in graph), tuple((edge, 1.0) for edge in graph.edges)
-    layer = rates.duration(device._native.gate) + rates.noise.gate_times_ns.get(
-        cirq.PhasedXZGate, 0
-    )
+    layer = rates.duration(device.native.gate) + rates.noise.gate_times_ns.get(cirq.PhasedXZGate, 0)
 
     def qubit_cost(qubit: cirq.Qid) -> float:
         idle = rates.idle_error(qubit, layer) * _LAYERS / 2  # Gate errors cover the busy half.

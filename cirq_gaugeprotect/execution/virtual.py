@@ -37,12 +37,12 @@ class VirtualSampler(cirq.Sampler):
         self, device: DeviceLike = "willow_pink", *, seed: int | None = None, method: str = "auto"
     ) -> None:
         self._device = load_device(device)
-        if self._device._rates is None:
+        if self._device.rates is None:
             raise ValueError(
                 f"The device {self._device.name} has no calibration to simulate. Give load_device "
                 "its noise_properties, or use a sampler of your own."
             )
-        self._rates = self._device._rates
+        self._rates = self._device.rates
         self._rng = np.random.default_rng(
             seed if seed is None else _checks.integer("seed", seed, 0)
         )
@@ -124,7 +124,7 @@ class VirtualSampler(cirq.Sampler):
             if cirq.VirtualTag() in op.tags:
                 raise ValueError(f"{op} is injected noise. Compile the noisy circuit first.")
             self._device.grid.validate_operation(op)
-            is_native = op.gate == self._device._native.gate and op.qubits in self._rates.two_qubit
+            is_native = op.gate == self._device.native.gate and op.qubits in self._rates.two_qubit
             if not is_native and not isinstance(op.gate, _NOISY_OR_VIRTUAL):
                 raise ValueError(
                     f"The noise model of {self._device.name} with {self._device.gate_set} gates "

@@ -27,7 +27,7 @@ def compile_tasks(
     qubit_map: QubitMap,
     mitigation: Mitigation,
 ) -> dict[Task, CompiledCircuit]:
-    qubits, rates = quench.model.qubits, device._rates
+    qubits, rates = quench.model.qubits, device.rates
     # Twirling and decoupling change the frame around each gate, so compensation must follow them.
     is_reframed = bool(mitigation.twirling or mitigation.dynamical_decoupling)
     compensate = bool(mitigation.phase_compensation)
@@ -47,7 +47,7 @@ def compile_tasks(
             rng = np.random.default_rng([task.step, task.instance])  # The same when a run resumes.
             in_place = Compiler(device, {qubit: qubit for qubit in qubit_map.values()})
             moments = list(
-                in_place.compile(suppression.twirled(moments, device._native.gate, rng)).circuit
+                in_place.compile(suppression.twirled(moments, device.native.gate, rng)).circuit
             )
         if mitigation.dynamical_decoupling:
             moments = suppression.decoupled(moments)

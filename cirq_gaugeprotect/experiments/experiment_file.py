@@ -155,7 +155,7 @@ def _error(content: Any, model: QuantumLinkModel) -> errors.GaugeError:
         error = errors.PauliSumError(table["strength"], cirq.PauliSum.from_pauli_strings(strings))
     else:
         error = errors.LocalError(**table) if kind == "local" else errors.ExtremeError(**table)
-    error._layers(model)
+    error.layers(model)
     return error
 
 
@@ -180,7 +180,7 @@ def _protection(content: Any, model: QuantumLinkModel) -> protection.Protection:
     if isinstance(table["coefficients"], str):
         table["coefficients"] = named_sequence(table["coefficients"], model)
     linear = protection.LinearProtection(**table)
-    linear._terms(model)
+    linear.summands(model)
     return linear
 
 

@@ -25,8 +25,8 @@ def open_run(directory: Path | None, quench: Quench, settings: dict[str, Any]) -
         qubits = [str(qubit) for qubit in quench.model.qubits]
         return Run(directory, {"experiment": experiment, "qubits": qubits, "runs": []})
     run = Run.load(directory)
-    stored = {**run.header["experiment"], **run.quench()._arguments()}
-    for name, value in {**quench._arguments(), **settings}.items():
+    stored = {**run.header["experiment"], **run.quench().arguments()}
+    for name, value in {**quench.arguments(), **settings}.items():
         if stored.get(name) is not value and not _same(stored.get(name), value):
             raise ValueError(
                 f"{directory} holds a different experiment: its {name} is "
@@ -45,10 +45,10 @@ def stored_placement(run: Run, quench: Quench, device: Device) -> QubitMap | Non
     if "placement" not in run.header:
         return None
     layout = tuple(cirq.GridQubit(*position) for position in run.header["placement"])
-    usable = all(qubit in device._couplers for qubit in layout)
+    usable = all(qubit in device.couplers for qubit in layout)
     qubit_map = dict(zip(quench.model.qubits, layout, strict=True))
     pairs = [(qubit_map[a], qubit_map[b]) for a, b in neighbours(quench.model)]
-    usable = usable and all(device._couplers.has_edge(*pair) for pair in pairs)
+    usable = usable and all(device.couplers.has_edge(*pair) for pair in pairs)
     if not usable or device.layout not in (None, layout):
         raise ValueError(
             f"{run.directory} holds shots from the qubits {run.header['placement']}, which this "

@@ -72,4 +72,4 @@ class Mitigation(Value):
         return {n: getattr(self, n) for n in ("readout_correction", "postselection", "radius")}
 
     def _circuits(self) -> dict[str, object]:
-        return {n: value for n, value in self._arguments().items() if n not in self._analysis()}
+        return {n: value for n, value in self.arguments().items() if n not in self._analysis()}

@@ -108,7 +108,7 @@ def _difference(stored: dict[str, Any], new: dict[str, Any], has_shots: bool) ->
     """The first setting that differs, in words, or nothing."""
     # As objects, since another release may write the same quench in other JSON.
     old, now = (
-        cirq.read_json(json_text=json.dumps(each["quench"]))._arguments() | each
+        cirq.read_json(json_text=json.dumps(each["quench"])).arguments() | each
         for each in (stored, new)
     )
     names = ["model", "error", "protection", "initial_state", "dt", "order"]
@@ -118,8 +118,8 @@ def _difference(stored: dict[str, Any], new: dict[str, Any], has_shots: bool) ->
     for name in names:
         was, value = old[name], now[name]
         if was != value:
-            if type(was) is type(value) and hasattr(was, "_arguments"):
-                ours, theirs = value._arguments(), was._arguments()
+            if type(was) is type(value) and hasattr(was, "arguments"):
+                ours, theirs = value.arguments(), was.arguments()
                 key = next(key for key in ours if ours[key] != theirs[key])
                 name, was, value = f"{name}'s {key}", theirs[key], ours[key]
             return f"its {name} is {was!s:.100}, not {value!s:.100}"

@@ -98,7 +98,7 @@ class Request:
             for k in range(instances)
         }
         self.device, self._backend = _choose_backend(load_device(device), sampler, directory)
-        if mitigation.phase_compensation and self.device._rates is None:
+        if mitigation.phase_compensation and self.device.rates is None:
             raise ValueError(
                 f"{self.device.name} has no calibration, so turn phase_compensation off."
             )
@@ -160,7 +160,7 @@ class Request:
     @property
     def _selector(self) -> dict[str, str]:
         """Which of a real processor's configurations the jobs ask for."""
-        return {} if self.device._connection is None else self.device._connection.selector
+        return {} if self.device.connection is None else self.device.connection.selector
 
     def _prepare(self) -> tuple[Run, list[Job]]:
         quench, device = self._quench, self.device
@@ -200,7 +200,7 @@ def _choose_backend(
 ) -> tuple[Device, Backend]:
     if sampler is not None:
         _checks.instance("sampler", sampler, cirq.Sampler, "a cirq.Sampler")
-        if device._rates is not None and not device._rates.two_qubit:
+        if device.rates is not None and not device.rates.two_qubit:
             warnings.warn(
                 f"{device.name} has no calibration for {device.gate_set} gates. If the sampler "
                 "simulates Google's noise model, it spares them and the result looks too good.",
@@ -215,6 +215,6 @@ def _choose_backend(
             )
             return device, SamplerBackend(sampler)
         device = behind_sampler(sampler, device)  # type: ignore[arg-type]
-    if device._connection is None:
+    if device.connection is None:
         return device, VirtualBackend(device)
-    return device, engine_backend.EngineBackend(device._connection)
+    return device, engine_backend.EngineBackend(device.connection)

@@ -102,7 +102,7 @@ class ExperimentResult:
     def table(self) -> pd.DataFrame:
         """A row per circuit, raw and corrected. `docs/experiments.md` lists the columns."""
         model, rows = self.quench.model, []
-        sites = model._observables()["matter_density"]
+        sites = model.observables()["matter_density"]
         density = [term.scaled(1 / len(sites)) for term in sites]
         for key, row, samples in self._circuits():
             row["shots"], correction = samples[0].total, self._correction(key)
@@ -127,7 +127,7 @@ class ExperimentResult:
         rows = []
         for key, circuit, samples in self._circuits():
             variants = self._estimators(samples, self._correction(key))
-            for name, group in self.quench.model._observables().items():
+            for name, group in self.quench.model.observables().items():
                 for site, term in enumerate(group, start=1):
                     row = {**circuit, "observable": name, "site": site}
                     for prefix, estimators in variants.items():

@@ -172,11 +172,11 @@ def _on_device(
     bare: Quench, dt: float, steps: int, order: int, device: Device, compensate: bool
 ) -> Callable[[LinearProtection], float]:
     """Simulates the compiled step with the calibrated unitary error after each two-qubit gate."""
-    if device._rates is None or not device._rates.coherent:
+    if device.rates is None or not device.rates.coherent:
         raise ValueError(
             f"The calibration of {device.name} has no coherent errors to tune against."
         )
-    qubit_map, errors = place(bare.model, device), device._rates.coherent
+    qubit_map, errors = place(bare.model, device), device.rates.coherent
     compiler = Compiler(device, qubit_map, keep_z_layers=True, compensate=compensate)
     back = {placed: qubit for qubit, placed in qubit_map.items()}
     moments = list(compiler.compile(trotter_step(bare, dt, order=order)).circuit)
@@ -193,7 +193,7 @@ def _on_device(
     )
 
     def measure(protection: LinearProtection) -> float:
-        fields, _ = bare.replace(protection=protection)._diagonal_part()
+        fields, _ = bare.replace(protection=protection).diagonal_part()
         step = before + cirq.Moment(cirq.rz(2 * dt * h).on(q) for q, h in fields.items()) + after
         return qsim_engine.run(bare, step, steps, None, int)[0]["violation"][1:].mean()
 

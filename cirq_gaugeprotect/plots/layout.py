@@ -32,7 +32,7 @@ def plot_layout(
     device, used = load_device(device), list(qubit_map.values())
     if foreign := set(used) - device.grid.metadata.qubit_set:
         raise ValueError(f"{device.name} has no {min(foreign)!r}. Give the placement's device.")
-    ax, graph, rates = axes_or_new(ax), device._couplers, device._rates
+    ax, graph, rates = axes_or_new(ax), device.couplers, device.rates
     pairs = [p for p in itertools.pairwise([*used, used[0]]) if graph.has_edge(*p)]
     ax.add_collection(LineCollection(map(_points, pairs), color="#f0c020", linewidth=9))  # type: ignore[arg-type]
     couplers = LineCollection([_points(pair) for pair in graph.edges], color="0.7", linewidth=2.5)

@@ -75,7 +75,7 @@ def evolve(
         quench, hamiltonian, space, bound, ascending, method, given[-1], progress
     )
     # The engines leave out the constant of H, which only the state's phase shows.
-    state = state * np.exp(-1j * float(quench._constant()) * given[-1])
+    state = state * np.exp(-1j * float(quench.constant()) * given[-1])
     error = None
     if bound is not None:
         error = truncation.estimate_error(quench, bound, None, ascending, mean, table[:, -1])[order]
@@ -123,7 +123,7 @@ def _solve(
     progress: bool,
 ) -> _Solution:
     state, edge = sector_state.initial_state(quench, space), truncation.edge(quench, bound)
-    squares = quench.model._violation_terms()
+    squares = quench.model.violation_terms()
     block = None
     if method != "chebyshev" and space.size <= _LARGEST_TO_REDUCE:
         block = Block(hamiltonian, space, state)
@@ -180,7 +180,7 @@ def _dense(
     values = sector_state.diagonal_values(space, Observables(space.model).terms)
     outermost = space.grid.violations[space.grid.coordinates(np.arange(space.size))[1]] > edge
     values = block.average(np.vstack([values, outermost]))
-    violation, spectrum = values[: len(space.model._deviations)].mean(axis=0), block.diagonalize()
+    violation, spectrum = values[: len(space.model.deviations)].mean(axis=0), block.diagonalize()
     if (lost := EPSILON * spectrum.norm * times[-1]) > 0.25:
         warnings.warn(
             f"Energies up to {spectrum.norm:.2g} at t = {times[-1]:g} leave phases uncertain by "

@@ -100,8 +100,8 @@ def build_diagram(
     ended = collections.Counter(int(np.flatnonzero(charge)[-1]) for charge in charges)
     moduli = [_FIELD**count for count in itertools.accumulate(ended[q] for q in range(width))]
     closing, needed = collections.defaultdict(list), [0] * width
-    for term in model._deviations if bound is not None else ():
-        where = [model._position[qubit] for qubit in term.qubits]
+    for term in model.deviations if bound is not None else ():
+        where = [model.position[qubit] for qubit in term.qubits]
         patterns = map(sum, itertools.product(*((0, 1 << q) for q in where)))
         squares = dict(zip(patterns, (round(d * d) for d in term.diagonal()), strict=True))
         closing[max(where)].append((max(squares), squares))

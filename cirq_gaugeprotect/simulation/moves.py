@@ -32,7 +32,7 @@ def moves_of(model: GaugeModel, summands: Sequence[terms.Term]) -> list[Move]:
         spread = [0]  # From patterns of the term's qubits to bits of the whole state.
         for qubit in term.qubits:
             spread = [
-                bits | bit for bits in spread for bit in (0, 1 << last - model._position[qubit])
+                bits | bit for bits in spread for bit in (0, 1 << last - model.position[qubit])
             ]
         moves += [
             Move(number, spread[-1], spread[source], spread[source ^ target], element)

@@ -15,8 +15,8 @@ class Observables:
 
     def __init__(self, model: GaugeModel) -> None:
         self._groups = {
-            "site_violation": [deviation.squared() for deviation in model._deviations],
-            **model._observables(),
+            "site_violation": [deviation.squared() for deviation in model.deviations],
+            **model.observables(),
         }
         self.terms = [term for group in self._groups.values() for term in group]
 

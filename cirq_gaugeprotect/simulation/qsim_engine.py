@@ -38,7 +38,7 @@ def run(
         options = qsimcirq.QSimOptions(cpu_threads=_machine.core_count(), max_fused_gate_size=3)
     simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=1)
     state = np.zeros(2**width, np.complex64)
-    occupied, amplitudes = quench._amplitudes()
+    occupied, amplitudes = quench.amplitudes()
     state[occupied] = amplitudes
     observables = Observables(quench.model)
     with concurrent.futures.ThreadPoolExecutor(_machine.core_count()) as pool:
@@ -71,14 +71,14 @@ def _meter(
     width = len(model.qubits)
     columns = np.arange(2 ** min(width // 2, 12), dtype=np.uint64)
     high = np.arange(0, 2**width, len(columns), dtype=np.uint64)
-    masks = [sum(1 << width - 1 - model._position[q] for q in t.qubits) for t in observables.terms]
+    masks = [sum(1 << width - 1 - model.position[q] for q in t.qubits) for t in observables.terms]
     across = functools.reduce(int.__or__, (mask for mask in masks if mask % len(columns)))
     heads, kinds = np.unique(high & across, return_inverse=True)
     low = (heads[:, None] | columns).ravel()
     on_high, on_low = np.zeros((len(masks), len(high))), np.zeros((len(masks), len(low)))
     for row, (term, mask) in enumerate(zip(observables.terms, masks, strict=True)):
         matrix, states = (on_low, low) if mask % len(columns) else (on_high, high)
-        matrix[row] = model._evaluate(term, states)
+        matrix[row] = model.evaluate(term, states)
     parts = _machine.core_count() if width >= 18 else 1
 
     def measure(state: np.ndarray) -> np.ndarray:

@@ -63,7 +63,7 @@ def initial_state(quench: Quench, space: Space) -> np.ndarray:
     if isinstance(quench.initial_state, str):
         state[space.grid.locate([int(quench.initial_state, 2)])] = 1
     else:
-        occupied, amplitudes = quench._amplitudes()
+        occupied, amplitudes = quench.amplitudes()
         state[space.grid.locate(occupied.tolist())] = amplitudes
     return state
 
@@ -88,7 +88,7 @@ def diagonal_values(space: Space, summands: Sequence[Term]) -> np.ndarray:
     rows, columns = grid.coordinates(np.arange(space.size))
     for into, term in zip(values, summands, strict=True):
         pattern = np.zeros(space.size, np.intp)
-        for q in map(space.model._position.__getitem__, term.qubits):
+        for q in map(space.model.position.__getitem__, term.qubits):
             bits = grid.high_bits[q][rows] if q < grid.cut else grid.low_bits[q - grid.cut][columns]
             pattern = 2 * pattern + bits
         into[:] = term.diagonal()[pattern]
@@ -118,7 +118,7 @@ class Meter:
     """
 
     def __init__(self, space: Space, team: Team, edge: float) -> None:
-        grid, position = space.grid, space.model._position
+        grid, position = space.grid, space.model.position
         self.observables, self._team = Observables(space.model), team
         supports = [[position[qubit] for qubit in term.qubits] for term in self.observables.terms]
         windows = _windows(supports, grid.cut)

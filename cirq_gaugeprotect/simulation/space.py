@@ -39,8 +39,8 @@ class Hamiltonian:
 
     def __init__(self, quench: Quench) -> None:
         require_width(quench)
-        fields, many_body = quench._diagonal_part()
-        layers = [[t for t in layer if t.coefficient != 0] for layer in quench._layers()]
+        fields, many_body = quench.diagonal_part()
+        layers = [[t for t in layer if t.coefficient != 0] for layer in quench.layers()]
         everything = [term for layer in layers for term in layer]
         self.projectors = sum(t.coefficient for t in everything if isinstance(t, terms.Projectors))
         self.layers = [[t for t in layer if isinstance(t, terms.Term)] for layer in layers]
@@ -49,7 +49,7 @@ class Hamiltonian:
         self.coefficients = np.array([t.coefficient for layer in self.layers for t in layer], float)
         self.widest = max((len(t.qubits) for layer in self.layers for t in layer), default=0)
         self.scale = sum(map(abs, [*fields.values(), *self.coefficients.tolist()]))
-        self.scale += abs(self.projectors) * 2.0 ** len(fields) + abs(quench._constant())
+        self.scale += abs(self.projectors) * 2.0 ** len(fields) + abs(quench.constant())
 
     def require_finite_phases(self, name: str, time: float) -> None:
         """Refuses energies and times that would end in infinities, and so in NaN."""
@@ -73,11 +73,11 @@ def space_of(quench: Quench, hamiltonian: Hamiltonian, max_violation: int | None
     """The basis for a quench. It is reused for any other strengths, as in a sweep."""
     shapes = tuple(tuple((t.qubits, t.strings) for t in layer) for layer in hamiltonian.layers)
     state = quench.initial_state
-    support = state if isinstance(state, str) else quench._amplitudes()[0].tobytes()
+    support = state if isinstance(state, str) else quench.amplitudes()[0].tobytes()
     if max_violation is None and quench.error is None and not quench.allow_violation:
         max_violation = 0  # Exact, and it also serves generators that are not linear in the bits.
     return _space(
-        quench.model._skeleton, shapes, bool(hamiltonian.projectors), support, max_violation
+        quench.model.skeleton, shapes, bool(hamiltonian.projectors), support, max_violation
     )
 
 

@@ -30,7 +30,7 @@ def checked_bound(quench: Quench, max_violation: int | None) -> int | None:
         return None
     if isinstance(quench.error, ExtremeError):
         raise ValueError("The extreme error reaches every sector at once. Leave max_violation out.")
-    if bound >= sum(float((d.diagonal() ** 2).max()) for d in quench.model._deviations):
+    if bound >= sum(float((d.diagonal() ** 2).max()) for d in quench.model.deviations):
         return None
     require_width(quench)
     if (least := _initial_violation(quench) + _jump(quench)) > bound:
@@ -63,7 +63,7 @@ def estimate_error(
     """
     assert quench.error is not None
     size = abs(quench.error.strength) * max((t.amplitude for t in _found(quench)), default=0)
-    hop = max(abs(term.coefficient) for layer in quench.model._layers() for term in layer)
+    hop = max(abs(term.coefficient) for layer in quench.model.layers() for term in layer)
     leak = (
         (5 if _edge_is_resonant(quench, bound, dt) else 0.1)
         * size**2
@@ -79,7 +79,7 @@ def _edge_is_resonant(quench: Quench, bound: int, dt: float | None) -> bool:
     if quench.protection is None or not jumps.shape[0]:
         return False
     first, second = (abs(jumps) @ abs(jumps).T).nonzero()  # Pairs that share a site.
-    both, energy = jumps[first] + jumps[second], quench.protection._energies
+    both, energy = jumps[first] + jumps[second], quench.protection.energies
     costs = (energy(both) - energy(jumps[first]))[(both**2).sum(axis=1) > bound]
     step = dt or 1e-9  # Continuous time is the limit of short steps.
     return bool(np.any(distance_to_turn(step * costs) < resonance_width(quench.model, step)))
@@ -112,5 +112,5 @@ def _initial_violation(quench: Quench) -> int:
         return int(
             (np.subtract(model.sector_of(quench.initial_state), model.target_sector) ** 2).sum()
         )
-    states = quench._amplitudes()[0]
-    return round(np.sum([model._evaluate(d, states) ** 2 for d in model._deviations], axis=0).max())
+    states = quench.amplitudes()[0]
+    return round(np.sum([model.evaluate(d, states) ** 2 for d in model.deviations], axis=0).max())

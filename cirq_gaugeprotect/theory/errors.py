@@ -21,17 +21,17 @@ class GaugeError(Value, abc.ABC):
     strength: cirq.TParamVal
 
     @abc.abstractmethod
-    def _layers(self, model: GaugeModel) -> list[terms.Layer]:
+    def layers(self, model: GaugeModel) -> list[terms.Layer]:
         """λH₁ in Trotter order."""
 
-    def _constant(self) -> cirq.TParamVal:
-        """The multiple of the identity in λH₁ that `_layers` leaves out."""
+    def constant(self) -> cirq.TParamVal:
+        """The multiple of the identity in λH₁ that `layers` leaves out."""
         return 0.0
 
     def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
         """Returns λH₁ on the model's qubits."""
-        identity = terms.Term((), (("", 1.0),), self._constant())
-        return terms.pauli_sum([*(t for layer in self._layers(model) for t in layer), identity])
+        identity = terms.Term((), (("", 1.0),), self.constant())
+        return terms.pauli_sum([*(t for layer in self.layers(model) for t in layer), identity])
 
 
 class LocalError(GaugeError):
@@ -65,12 +65,12 @@ class LocalError(GaugeError):
     ) -> LocalError:
         """A local error whose every term has a Gaussian weight of mean 1 and deviation `spread`."""
         rng = np.random.default_rng(_checks.integer("seed", seed, minimum=0))
-        count = len(model._observables()["electric_field"])
+        count = len(model.observables()["electric_field"])
         links, pairs = 1 + _checks.real("spread", spread) * rng.normal(size=(2, count))
         return cls(strength, link_weights=links, pair_weights=pairs)
 
-    def _layers(self, model: GaugeModel) -> list[terms.Layer]:
-        layers = model._local_error_layers(self.link_weights, self.pair_weights)
+    def layers(self, model: GaugeModel) -> list[terms.Layer]:
+        layers = model.local_error_layers(self.link_weights, self.pair_weights)
         return [[term.scaled(self.strength) for term in layer] for layer in layers]
 
 
@@ -102,8 +102,8 @@ class ExtremeError(GaugeError):
         vectors = scipy.sparse.linalg.aslinearoperator(np.stack([np.ones(size), signs], axis=1))
         return float(self.strength) * (vectors @ vectors.T)
 
-    def _layers(self, model: GaugeModel) -> list[terms.Layer]:
-        return [*self.local_part()._layers(model), [terms.Projectors(model.qubits, self.strength)]]
+    def layers(self, model: GaugeModel) -> list[terms.Layer]:
+        return [*self.local_part().layers(model), [terms.Projectors(model.qubits, self.strength)]]
 
 
 class PauliSumError(GaugeError):
@@ -128,7 +128,7 @@ class PauliSumError(GaugeError):
         """A copy of H₁."""
         return vars(self)["operator"].copy()
 
-    def _layers(self, model: GaugeModel) -> list[terms.Layer]:
+    def layers(self, model: GaugeModel) -> list[terms.Layer]:
         if foreign := set(self.operator.qubits) - set(model.qubits):
             raise ValueError(
                 f"H₁ acts on {_checks.quote(sorted(foreign))}, which the model does not have. "
@@ -139,10 +139,10 @@ class PauliSumError(GaugeError):
         places: dict[tuple[object, ...], tuple[cirq.Qid, ...]] = {}
         for string in self.operator:
             if string.qubits:
-                order = sorted(string.qubits, key=model._position.__getitem__)
+                order = sorted(string.qubits, key=model.position.__getitem__)
                 term = terms.from_pauli_sum(cirq.PauliSum.wrap(string), order)
                 word = term.strings[0][0]
-                where = tuple(model._position[q] for q in term.qubits)
+                where = tuple(model.position[q] for q in term.qubits)
                 key = (len(word), where, word.replace("Y", "X"), word.count("Y") % 2)
                 groups.setdefault(key, []).append(term.strings[0])
                 places[key] = term.qubits
@@ -153,7 +153,7 @@ class PauliSumError(GaugeError):
             )
         )
 
-    def _constant(self) -> cirq.TParamVal:
+    def constant(self) -> cirq.TParamVal:
         weight = sum(complex(s.coefficient).real for s in self.operator if not s.qubits)
         return self.strength * weight if weight else 0.0
 

@@ -15,7 +15,7 @@ from cirq_gaugeprotect.theory.quench import checked_model
 
 
 def _sites(model: GaugeModel) -> range:
-    return range(1, len(checked_model(model)._deviations) + 1)
+    return range(1, len(checked_model(model).deviations) + 1)
 
 
 def paper_sequence(model: GaugeModel, *, compliant: bool = True) -> tuple[int, ...]:
@@ -75,7 +75,7 @@ def geometric_sequence(model: GaugeModel) -> tuple[int, ...]:
     b exceeds every |g_j − g*_j|, so the first site that deviates leaves a remainder modulo b. The
     gap is b^(1−L), which is of little use beyond a few sites.
     """
-    base = 1 + max(round(np.abs(d.diagonal()).max()) for d in checked_model(model)._deviations)
+    base = 1 + max(round(np.abs(d.diagonal()).max()) for d in checked_model(model).deviations)
     count = len(_sites(model))
     _limits.DIGITS.require(
         f"On {count} sites, the length of the last geometric coefficient is",

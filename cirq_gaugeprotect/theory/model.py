@@ -30,37 +30,37 @@ class Constraints(Value, abc.ABC):
     target_sector: tuple[int, ...]
 
     @abc.abstractmethod
-    def _generators(self) -> list[Term]:
+    def generator_terms(self) -> list[Term]:
         """The generators G_j, in the basis in which they are measured and so diagonal."""
 
-    def _observables(self) -> dict[str, list[Term]]:
+    def observables(self) -> dict[str, list[Term]]:
         """Diagonal terms by name. A model has "matter_density" and "electric_field"."""
         return {}
 
     @functools.cached_property
-    def _deviations(self) -> tuple[Term, ...]:
+    def deviations(self) -> tuple[Term, ...]:
         """G_j − g*_j."""
-        pairs = zip(self._generators(), self.target_sector, strict=True)
+        pairs = zip(self.generator_terms(), self.target_sector, strict=True)
         return tuple(generator.shifted(-target) for generator, target in pairs)
 
     @functools.cached_property
-    def _position(self) -> dict[cirq.Qid, int]:
+    def position(self) -> dict[cirq.Qid, int]:
         return {qubit: index for index, qubit in enumerate(self.qubits)}
 
-    def _evaluate(self, term: Term, states: np.ndarray) -> np.ndarray:
+    def evaluate(self, term: Term, states: np.ndarray) -> np.ndarray:
         """The values of a diagonal term on basis states, which are given as integers."""
         pattern = np.zeros_like(states)
         for qubit in term.qubits:
-            pattern = pattern << 1 | states >> (len(self.qubits) - 1 - self._position[qubit]) & 1
+            pattern = pattern << 1 | states >> (len(self.qubits) - 1 - self.position[qubit]) & 1
         return term.diagonal()[pattern.astype(np.intp)]
 
-    def _violation_terms(self) -> list[Term]:
+    def violation_terms(self) -> list[Term]:
         """Diagonal terms that add up to ε."""
-        return [d.squared().scaled(1 / len(self._deviations)) for d in self._deviations]
+        return [d.squared().scaled(1 / len(self.deviations)) for d in self.deviations]
 
     def gauss_operators(self) -> list[cirq.PauliSum]:
         """Returns the generators G_1 … G_L."""
-        return [pauli_sum([generator]) for generator in self._generators()]
+        return [pauli_sum([generator]) for generator in self.generator_terms()]
 
     def violation_operator(self) -> cirq.PauliSum:
         """Returns (1/L) Σ (G_j − g*_j)², whose expectation is ε.
@@ -76,7 +76,7 @@ class Constraints(Value, abc.ABC):
     def sector_of(self, bits: str | Sequence[int]) -> tuple[int, ...]:
         """Returns the value of each G_j in a basis state, given as a bit per qubit."""
         values = dict(zip(self.qubits, parse_bits(bits, len(self.qubits)), strict=True))
-        return tuple(round(generator.value(values)) for generator in self._generators())
+        return tuple(round(generator.value(values)) for generator in self.generator_terms())
 
     def measurement(self) -> cirq.Circuit:
         """Returns the end of a circuit whose shots the estimators take."""
@@ -87,15 +87,15 @@ class GaugeModel(Constraints):
     """An Abelian gauge theory on qubits, whose generators are diagonal with integer values."""
 
     @abc.abstractmethod
-    def _layers(self) -> list[list[Term]]:
+    def layers(self) -> list[list[Term]]:
         """H₀ without its z fields, in Trotter order. Terms of one layer share no qubit."""
 
     @abc.abstractmethod
-    def _z_fields(self) -> list[Term]:
+    def z_fields(self) -> list[Term]:
         """The rest of H₀: terms made of single Z operators."""
 
     @abc.abstractmethod
-    def _local_error_layers(
+    def local_error_layers(
         self, link_weights: Sequence[float] | None, pair_weights: Sequence[float] | None
     ) -> list[list[Term]]:
         """The model's usual gauge-breaking H₁, in Trotter order."""
@@ -105,21 +105,21 @@ class GaugeModel(Constraints):
         """Returns the bitstring of a state that has a name."""
 
     @property
-    def _skeleton(self) -> GaugeModel:
+    def skeleton(self) -> GaugeModel:
         """The same lattice with fixed couplings: a key for all that does not depend on them."""
         return self
 
-    def _is_uniform_ring(self) -> bool:
+    def is_uniform_ring(self) -> bool:
         """Whether a turn by one site maps the sectors onto each other, up to an overall sign."""
         return False
 
-    def _cells(self, qubits: Sequence[cirq.Qid]) -> set[int]:
+    def cells(self, qubits: Sequence[cirq.Qid]) -> set[int]:
         """A connected set of lattice cells, one per generator, that holds these qubits."""
         return set(range(len(self.target_sector)))
 
     def hamiltonian(self) -> cirq.PauliSum:
         """Returns the gauge-invariant Hamiltonian H₀."""
-        return pauli_sum([*(term for layer in self._layers() for term in layer), *self._z_fields()])
+        return pauli_sum([*(term for layer in self.layers() for term in layer), *self.z_fields()])
 
 
 def parse_bits(bits: str | Sequence[int], width: int) -> tuple[int, ...]:

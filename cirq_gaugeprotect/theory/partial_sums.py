@@ -44,7 +44,7 @@ class PartialSums:
         bound: float,
         tolerance: int,
     ) -> None:
-        self._layers, self._weights, self._tolerance = layers, weights, tolerance
+        self.layers, self._weights, self._tolerance = layers, weights, tolerance
         spans = (
             abs(w) * max(abs(e.deviation) for e in layer)
             for w, layer in zip(weights, layers, strict=True)
@@ -83,7 +83,7 @@ class PartialSums:
     ) -> tuple[dict[int, _Sums], dict[int, np.ndarray]]:
         """The sums one site further on, and how many paths lead to each."""
         arriving = collections.defaultdict(list)
-        for source, d, target in self._layers[site]:
+        for source, d, target in self.layers[site]:
             node, onward, step = (target, source, -d) if back else (source, target, d)
             if node in cut:
                 values = cut[node].values + step * self._weights[site]
@@ -119,7 +119,7 @@ class PartialSums:
 
     def least_violating(self, count: int) -> list[sectors.Sector]:
         """The first `count` of the g − g* with the sum zero, by Σ (g − g*)² and then as tuples."""
-        onward = list(map(sectors.leaving, self._layers))
+        onward = list(map(sectors.leaving, self.layers))
         for site in reversed(range(len(self._left) - 1)):  # The left learns what lies ahead of it.
             for node, (values, _) in self._left[site].items():
                 options = [
@@ -132,7 +132,7 @@ class PartialSums:
         found: list[sectors.Sector] = []
         while len(found) < count:
             _, path, node, total, so_far = heapq.heappop(heap)
-            if (site := len(path)) == len(self._layers):
+            if (site := len(path)) == len(self.layers):
                 found.append(path)
                 continue
             for _, d, target in onward[site][node]:
@@ -147,7 +147,7 @@ class PartialSums:
     def _rest(self, cut: int, node: int, values: np.ndarray) -> np.ndarray:
         """The least violation with which the sites from `cut` on bring each sum to zero."""
         is_left = cut < len(self._left) - 1
-        sums = (self._left[cut] if is_left else self._right[len(self._layers) - cut]).get(node)
+        sums = (self._left[cut] if is_left else self._right[len(self.layers) - cut]).get(node)
         if sums is None:
             return np.full(len(values), _NEVER, np.int32)
         first, end = _within(sums.values, values, 0 if is_left else self._tolerance)

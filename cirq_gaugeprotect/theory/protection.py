@@ -24,16 +24,16 @@ class Protection(Value, abc.ABC):
     strength: cirq.TParamVal
 
     @abc.abstractmethod
-    def _terms(self, model: GaugeModel) -> list[Term]:
+    def summands(self, model: GaugeModel) -> list[Term]:
         """V H_G."""
 
     @abc.abstractmethod
-    def _energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
+    def energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
         """How far it lifts sectors above the target. Each row is one g − g*."""
 
     def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
         """Returns V H_G on the model's qubits."""
-        return pauli_sum(self._terms(model))
+        return pauli_sum(self.summands(model))
 
 
 class LinearProtection(Protection):
@@ -67,14 +67,14 @@ class LinearProtection(Protection):
             return tuple(float(Fraction(c) / Fraction(largest)) for c in self.coefficients)
         return tuple(float(c / largest) for c in self.coefficients)
 
-    def _terms(self, model: GaugeModel) -> list[Term]:
-        generators = model._generators()
+    def summands(self, model: GaugeModel) -> list[Term]:
+        generators = model.generator_terms()
         weights = _checks.items(
             "coefficients", self.normalized_coefficients, len(generators), "site"
         )
         return [g.scaled(self.strength * c) for g, c in zip(generators, weights, strict=True)]
 
-    def _energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
+    def energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
         return float(self.strength) * (deviations @ np.array(self.normalized_coefficients))
 
     def _json_dict_(self) -> dict[str, Any]:
@@ -92,10 +92,10 @@ class QuadraticProtection(Protection):
     def __init__(self, strength: cirq.TParamVal) -> None:
         self._freeze(strength=_checks.parameter("The protection's strength", strength))
 
-    def _terms(self, model: GaugeModel) -> list[Term]:
-        return [deviation.squared().scaled(self.strength) for deviation in model._deviations]
+    def summands(self, model: GaugeModel) -> list[Term]:
+        return [deviation.squared().scaled(self.strength) for deviation in model.deviations]
 
-    def _energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
+    def energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
         return float(self.strength) * (deviations**2).sum(axis=1)
 
 

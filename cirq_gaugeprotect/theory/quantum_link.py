@@ -151,7 +151,7 @@ class QuantumLinkModel(GaugeModel):
             for i, link in enumerate(self.link_qubits)
         ]
 
-    def _generators(self) -> list[Term]:
+    def generator_terms(self) -> list[Term]:
         generators = []
         for i in range(self.num_sites):
             around, constant = [2 * i - 1, 2 * i, 2 * i + 1], 1
@@ -163,17 +163,17 @@ class QuantumLinkModel(GaugeModel):
             generators.append(Term(qubits, _gauss_strings((-1) ** (i + 1), len(around), constant)))
         return generators
 
-    def _layers(self) -> list[list[Term]]:
+    def layers(self) -> list[list[Term]]:
         hops: list[Term] = [Hop(bond, coefficient=self.coupling) for bond in self._bonds()]
         return [hops[0::2], hops[1::2]]
 
-    def _z_fields(self) -> list[Term]:
+    def z_fields(self) -> list[Term]:
         return [Term((q,), (("Z", 0.5),), self.mass) for q in self.matter_qubits] + [
             Term((q,), (("Z", (-1) ** j / 2),), self.staggered_field)
             for j, q in enumerate(self.link_qubits, start=1)
         ]
 
-    def _local_error_layers(
+    def local_error_layers(
         self, link_weights: Sequence[float] | None, pair_weights: Sequence[float] | None
     ) -> list[list[Term]]:
         bonds = self._bonds()
@@ -186,22 +186,22 @@ class QuantumLinkModel(GaugeModel):
         ]
         return [flips, pairs[1::2], pairs[0::2]]
 
-    def _observables(self) -> dict[str, list[Term]]:
+    def observables(self) -> dict[str, list[Term]]:
         return {
             "matter_density": [Term((q,), (("I", 0.5), ("Z", 0.5))) for q in self.matter_qubits],
             "electric_field": [Term((q,), (("Z", 1.0),)) for q in self.link_qubits],
         }
 
     @functools.cached_property
-    def _skeleton(self) -> GaugeModel:
+    def skeleton(self) -> GaugeModel:
         return self.replace(coupling=1, mass=0, staggered_field=0)
 
-    def _is_uniform_ring(self) -> bool:
+    def is_uniform_ring(self) -> bool:
         return self.periodic and not any(self.target_sector)
 
-    def _cells(self, qubits: Sequence[cirq.Qid]) -> set[int]:
+    def cells(self, qubits: Sequence[cirq.Qid]) -> set[int]:
         """A cell is a matter site with the link to its right."""
-        cells, size = sorted({self._position[qubit] // 2 for qubit in qubits}), self.num_sites
+        cells, size = sorted({self.position[qubit] // 2 for qubit in qubits}), self.num_sites
         # Starting at one cell, the last to be reached is the one before it.
         ends = range(len(cells) if self.periodic else 1)
         length, start = min(((cells[k - 1] - cells[k]) % size, cells[k]) for k in ends)

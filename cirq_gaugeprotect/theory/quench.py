@@ -46,10 +46,10 @@ class Quench(Value):
     ) -> None:
         checked_model(model)
         if error is not None:
-            checked_error(error)._layers(model)
+            checked_error(error).layers(model)
         if protection is not None:
             example = "a LinearProtection, a QuadraticProtection or None"
-            _checks.instance("protection", protection, Protection, example)._terms(model)
+            _checks.instance("protection", protection, Protection, example).summands(model)
         self._freeze(
             model=model,
             error=error,
@@ -73,12 +73,12 @@ class Quench(Value):
                 total += part.hamiltonian(self.model)
         return total
 
-    def _layers(self) -> list[terms.Layer]:
+    def layers(self) -> list[terms.Layer]:
         """What a Trotter step applies before its z layer, in order."""
-        errors = [] if self.error is None else self.error._layers(self.model)
-        return [layer for layer in (*self.model._layers(), *errors) if layer]
+        errors = [] if self.error is None else self.error.layers(self.model)
+        return [layer for layer in (*self.model.layers(), *errors) if layer]
 
-    def _diagonal_part(
+    def diagonal_part(
         self, protected: bool = True
     ) -> tuple[dict[cirq.Qid, cirq.TParamVal], list[terms.Term]]:
         """The field h of Σ h Z on each qubit, less a constant, and the many-body terms."""
@@ -94,12 +94,12 @@ class Quench(Value):
         return fields, many_body
 
     def _diagonal_terms(self, protected: bool = True) -> list[terms.Term]:
-        protection = self.protection._terms(self.model) if protected and self.protection else []
-        return [*self.model._z_fields(), *protection]
+        protection = self.protection.summands(self.model) if protected and self.protection else []
+        return [*self.model.z_fields(), *protection]
 
-    def _constant(self) -> cirq.TParamVal:
-        """What `hamiltonian` has beyond `_layers` and `_diagonal_part`: a multiple of 1."""
-        return (0.0 if self.error is None else self.error._constant()) + sum(
+    def constant(self) -> cirq.TParamVal:
+        """What `hamiltonian` has beyond `layers` and `diagonal_part`: a multiple of 1."""
+        return (0.0 if self.error is None else self.error.constant()) + sum(
             weight * term.coefficient
             for term in self._diagonal_terms()
             if not _is_many_body(term)
@@ -107,7 +107,7 @@ class Quench(Value):
             if "Z" not in word
         )
 
-    def _amplitudes(self) -> tuple[np.ndarray, np.ndarray]:
+    def amplitudes(self) -> tuple[np.ndarray, np.ndarray]:
         """The basis states, of up to 64 qubits, that the initial state holds, with amplitudes."""
         if isinstance(self.initial_state, str):
             return np.array([int(self.initial_state, 2)], np.uint64), np.ones(1, complex)
@@ -119,9 +119,9 @@ class Quench(Value):
         if isinstance(self.initial_state, str):
             wrong = list(np.not_equal(model.sector_of(self.initial_state), model.target_sector))
         else:
-            states, amplitudes = self._amplitudes()
+            states, amplitudes = self.amplitudes()
             weights = np.abs(amplitudes) ** 2
-            wrong = [weights @ model._evaluate(d, states) ** 2 > 1e-10 for d in model._deviations]
+            wrong = [weights @ model.evaluate(d, states) ** 2 > 1e-10 for d in model.deviations]
         return [site for site, is_wrong in enumerate(wrong, start=1) if is_wrong]
 
 

@@ -80,7 +80,7 @@ class _Search:
 
     def __init__(self, model: GaugeModel, deadline: float) -> None:
         self.best, self._deadline = geometric_sequence(model), deadline
-        self._is_ring = model._is_uniform_ring()
+        self._is_ring = model.is_uniform_ring()
         layers = sectors.automaton(model)
         self._edges = np.array([edge for layer in layers for edge in layer], np.int64)
         self._starts = np.cumsum([0, *map(len, layers)])

@@ -33,10 +33,10 @@ class _Site(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def _sites(model: GaugeModel) -> list[_Site]:
-    last = {qubit: j for j, term in enumerate(model._deviations) for qubit in term.qubits}
+    last = {qubit: j for j, term in enumerate(model.deviations) for qubit in term.qubits}
     held: dict[cirq.Qid, int] = {}
     sites, taken = [], 0
-    for j, term in enumerate(model._deviations):
+    for j, term in enumerate(model.deviations):
         shared = sum(held.get(qubit, 0) for qubit in term.qubits)
         for qubit in term.qubits:
             taken |= held.setdefault(qubit, ~taken & (taken + 1))  # The lowest bit that is free.

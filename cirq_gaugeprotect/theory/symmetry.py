@@ -64,9 +64,9 @@ class Symmetry(Constraints):
     def _impossibility(self) -> str | None:
         return why_impossible(vars(self)["generators"], self.target_sector)
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         is_default = not any(self.target_sector) and self._impossibility
-        return super()._arguments() | ({"target_sector": None} if is_default else {})
+        return super().arguments() | ({"target_sector": None} if is_default else {})
 
     @classmethod
     def _from_json_dict_(cls, *, version: Any = None, **arguments: Any) -> Self:
@@ -89,15 +89,15 @@ class Symmetry(Constraints):
     def measurement(self) -> cirq.Circuit:
         """Returns the gates that make every generator diagonal, and a measurement of `qubits`."""
         measure = cirq.Moment(cirq.measure(self.qubits, key=MEASUREMENT_KEY))
-        return cirq.Circuit(self._basis_change) + measure
+        return cirq.Circuit(self.basis_change) + measure
 
     @functools.cached_property
-    def _basis_change(self) -> list[cirq.Operation]:
+    def basis_change(self) -> list[cirq.Operation]:
         return _diagonalize([s for generator in self.gauss_operators() for s in generator])
 
-    def _generators(self) -> list[terms.Term]:
+    def generator_terms(self) -> list[terms.Term]:
         rotated = (
-            cirq.PauliSum.from_pauli_strings([s.after(self._basis_change) for s in generator])
+            cirq.PauliSum.from_pauli_strings([s.after(self.basis_change) for s in generator])
             for generator in self.gauss_operators()
         )
         return [terms.from_pauli_sum(generator, self.qubits) for generator in rotated]
@@ -126,7 +126,7 @@ def as_constraints(model: Any) -> Constraints:
             f"model must be a model, a Symmetry or generators, got a {type(model).__name__}.{hint}"
         )
     symmetry = Symmetry(model)
-    if symmetry._basis_change:
+    if symmetry.basis_change:
         raise ValueError(
             "These generators are not diagonal, so plain shots say nothing about them. Use "
             "sample_violation, or end the circuit with Symmetry(generators).measurement() and pass "

@@ -57,13 +57,13 @@ def theorem_bounds(model: GaugeModel, error: GaugeError) -> TheoremBounds:
     its V₀ is far above the paper's 8000 J.
     """
     _checks.no_symbols("theorem_bounds", checked_model(model), checked_error(error))
-    layers = [*model._layers(), model._z_fields(), *error._layers(model)]
+    layers = [*model.layers(), model.z_fields(), *error.layers(model)]
     sites, physical = len(model.target_sector), sectors.TargetSector(model)
     _limits.announce(f"Bounding the norms on {sites} sites", 1e-3 * sum(map(len, layers)))
     # Each cell's terms, as their extent and the logarithm of their weight, which may be 4^L.
     by_cell = collections.defaultdict(list)
     for term in (term for layer in layers for term in layer if term.coefficient):
-        cells, weight = model._cells(term.qubits), _log_weight(model, physical.sites_of, term)
+        cells, weight = model.cells(term.qubits), _log_weight(model, physical.sites_of, term)
         for cell in cells:
             by_cell[cell].append((len(cells), weight))
     kinds = [np.array(pieces) for pieces in set(map(tuple, by_cell.values()))]
@@ -92,7 +92,7 @@ def _log_weight(
     size = math.log(abs(float(term.coefficient)))
     if isinstance(term, terms.Projectors):
         return size + (len(term.qubits) + 1) * math.log(2)
-    touched = [model._deviations[j] for j in {j for qubit in term.qubits for j in sites_of[qubit]}]
+    touched = [model.deviations[j] for j in {j for qubit in term.qubits for j in sites_of[qubit]}]
     return size + math.log(_weight(term, touched) or 1e-300)
 
 

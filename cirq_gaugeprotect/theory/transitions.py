@@ -38,7 +38,7 @@ class Transition(NamedTuple):
 
 def transitions(model: GaugeModel, error: GaugeError) -> list[Transition]:
     """The gauge-breaking transitions of H₁, without λ or the extreme error's projectors."""
-    return _transitions(model._skeleton, error.replace(strength=1))
+    return _transitions(model.skeleton, error.replace(strength=1))
 
 
 def jump_matrix(model: GaugeModel, jumps: Sequence[Jump]) -> scipy.sparse.csr_array:
@@ -51,7 +51,7 @@ def jump_matrix(model: GaugeModel, jumps: Sequence[Jump]) -> scipy.sparse.csr_ar
 @functools.lru_cache(maxsize=32)
 def _transitions(model: GaugeModel, error: GaugeError) -> list[Transition]:
     groups = collections.defaultdict(list)  # Terms with the same flips can cancel each other.
-    for term in (term for layer in error._layers(model) for term in layer):
+    for term in (term for layer in error.layers(model) for term in layer):
         if isinstance(term, terms.Term) and not term.is_diagonal:
             groups[term.flipped].append(term)
     task = f"Finding where the error leads on {len(model.target_sector)} sites"
@@ -59,10 +59,10 @@ def _transitions(model: GaugeModel, error: GaugeError) -> list[Transition]:
     found, physical = [], sectors.TargetSector(model)
     for flipped, group in groups.items():
         sites = sorted({j for qubit in flipped for j in physical.sites_of[qubit]})
-        touched = [model._deviations[j] for j in sites]
+        touched = [model.deviations[j] for j in sites]
         window = {qubit for term in (*group, *touched) for qubit in term.qubits}
         largest: dict[tuple[int, ...], Transition] = {}
-        for bits in physical.patterns(sorted(window, key=model._position.__getitem__)):
+        for bits in physical.patterns(sorted(window, key=model.position.__getitem__)):
             amplitude = abs(sum(term.element(bits) for term in group))
             if amplitude <= 1e-12:
                 continue

@@ -89,7 +89,7 @@ def check_zeno(model: GaugeModel, coefficients: Coefficients, error: GaugeError)
     is not compliant. The check works at any size, except for the extreme error: that reaches every
     sector, so there it is `check_sequence`.
     """
-    weights, tolerance = as_integers(coefficients, len(checked_model(model)._deviations))
+    weights, tolerance = as_integers(coefficients, len(checked_model(model).deviations))
     found = [
         _Found(each.terms, each.jump)
         for each in sorted(transitions(model, checked_error(error)), key=lambda t: -t.amplitude)
@@ -161,14 +161,14 @@ def distance_to_turn(phases: np.ndarray) -> np.ndarray:
 
 
 def resonance_width(model: GaugeModel, dt: float) -> float:
-    hop = max((abs(term.coefficient) for layer in model._layers() for term in layer), default=0)
-    field = max(2 * abs(t.coefficient * w) for t in model._z_fields() for _, w in t.strings)
+    hop = max((abs(term.coefficient) for layer in model.layers() for term in layer), default=0)
+    field = max(2 * abs(t.coefficient * w) for t in model.z_fields() for _, w in t.strings)
     return min(abs(dt) * (3 * hop + field), math.pi / 2) + 1e-12
 
 
 def _local_leaks(quench: Quench, dt: float, width: float) -> list[_Found]:
     found = transitions(quench.model, quench.error or LocalError(1))
-    fields, _ = quench._diagonal_part(protected=False)
+    fields, _ = quench.diagonal_part(protected=False)
     gains = [sum(fields[qubit] * change for qubit, change in each.spins.items()) for each in found]
     close = _resonant(quench, dt, width, [each.jump for each in found], gains)
     return [_Found(found[i].terms, found[i].jump, phase) for i, phase in close]
@@ -184,7 +184,7 @@ def _resonant(
     """The index and the phase of each resonant sector, the closest first."""
     phases = np.zeros(len(jumps))
     if quench.protection is not None and jumps:
-        phases = dt * quench.protection._energies(jump_matrix(quench.model, jumps))
+        phases = dt * quench.protection.energies(jump_matrix(quench.model, jumps))
     distances = np.minimum(
         distance_to_turn(phases), distance_to_turn(phases + dt * np.asarray(gains))
     )

@@ -192,21 +192,21 @@ class Z2Ring(GaugeModel):
             tuple(self.qubits[k - d] for d in (2, 1, 0)) for k in range(start, len(self.qubits), 2)
         ]
 
-    def _generators(self):
+    def generator_terms(self):
         return [Term(qubits, (("III", 0.5), ("ZZZ", -0.5))) for qubits in self._triples(1)]
 
-    def _layers(self):
+    def layers(self):
         hops = [Term(qubits, (("XXX", 1.0),)) for qubits in self._triples(0)]
         return [hops[0::2], hops[1::2]]
 
-    def _z_fields(self):
+    def z_fields(self):
         return [Term((qubit,), (("Z", 0.3),)) for qubit in self.qubits]
 
-    def _local_error_layers(self, link_weights, pair_weights):
+    def local_error_layers(self, link_weights, pair_weights):
         return [[Term((qubit,), (("X", 1.0),)) for qubit in self.qubits[1::2]]]
 
-    def _observables(self):
-        spins = self._z_fields()
+    def observables(self):
+        spins = self.z_fields()
         return {"matter_density": spins[0::2], "electric_field": spins[1::2]}
 
     def named_state(self, name="vacuum"):

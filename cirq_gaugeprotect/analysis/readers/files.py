@@ -198,5 +198,5 @@ def _law(model: Constraints) -> list[tuple[list[int], list[float]]]:
     """The generators by the places of their qubits, which a new layout leaves as they are."""
     place = {qubit: index for index, qubit in enumerate(model.qubits)}
     return [
-        ([place[q] for q in term.qubits], term.diagonal().tolist()) for term in model._deviations
+        ([place[q] for q in term.qubits], term.diagonal().tolist()) for term in model.deviations
     ]
