@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import inspect
 import itertools
 import math
 import numbers
 import re
 import reprlib
 import unicodedata
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from typing import Any, TypeVar
 
@@ -176,3 +178,11 @@ def located(place: object) -> Iterator[None]:
         yield
     except (ValueError, TypeError) as error:
         raise ValueError(f"{place}: {error}") from None
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warns at the user's own line, however deep in the package the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("cirq_gaugeprotect."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

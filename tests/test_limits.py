@@ -99,13 +99,13 @@ REFUSED = {
         "1000000000000",
     ),
     "gate width": (lambda: gp.ExtremeErrorGate(0.1, BILLION), "1000000000"),
-    "generators": (lambda: gp.Symmetry(itertools.repeat(cirq.Z(cirq.q(0)))), "over 100,000"),
+    "generators": (lambda: gp.Symmetry(itertools.repeat(cirq.Z(cirq.q(0)))), "limit is 100,000"),
     "engine": (lambda: gp.plan_experiment(SMALL, 0.2, [10**6]), "1000000 steps"),
     "placed sites": (lambda: gp.plan_experiment(LARGE, 0.2, 2), "2000 qubits"),
     "twirling": (lambda: gp.Mitigation(twirling=BILLION), "1000000000"),
     "all instances": (
         lambda: gp.plan_experiment(SMALL, 0.2, 9, 10**5, mitigation=gp.Mitigation(twirling=10**5)),
-        "twirled 100000 times",
+        "100000 variants",
     ),
     "radius": (lambda: gp.Mitigation(radius=BILLION), "radius is 1000000000"),
 }

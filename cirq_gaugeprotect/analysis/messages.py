@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 import itertools
 import math
-import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -29,11 +27,3 @@ def listed(values: Collection[Any], most: int = 4) -> str:
     """The first few of some names or values."""
     shown = ", ".join(quote(value, 24) for value in itertools.islice(values, most))
     return shown + f" and {len(values) - most} more" * (len(values) > most)
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warns at the user's own line, however deep in the package the cause was found."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("cirq_gaugeprotect."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cirq_gaugeprotect._checks import warn
 from cirq_gaugeprotect.analysis.evaluation import ShotFunction
 from cirq_gaugeprotect.analysis.intervals import Moments, moments
-from cirq_gaugeprotect.analysis.messages import warn
 from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots, blocks
 from cirq_gaugeprotect.theory.model import Constraints
 

@@ -38,10 +38,11 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 
 def _estimate(args: argparse.Namespace) -> None:
-    if args.file.is_dir() or args.file.name == "run.json":
-        return _from_run(args)
     from cirq_gaugeprotect.analysis.readers.files import IdleOptionWarning
+    from cirq_gaugeprotect.execution.run_directory import directory_of
 
+    if directory_of(args.file):
+        return _from_run(args)
     _refuse(args, ("raw", "step", "bare"), "goes with a run directory, and this is a file")
     if args.postselect != "local":
         _refuse(args, ("radius",), "has no effect without --postselect local")
@@ -74,7 +75,7 @@ def _from_run(args: argparse.Namespace) -> None:
     if args.bare and args.step is None:
         raise ValueError("--bare goes with --step. The whole table has the bare rows anyway.")
     result = gp.load_run(
-        args.file if args.file.is_dir() else args.file.parent,
+        args.file,
         readout_correction=False if args.raw else None,
         postselection=args.postselect,
         radius=args.radius,

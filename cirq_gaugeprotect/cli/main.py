@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cirq_gaugeprotect._version import __version__
-from cirq_gaugeprotect.cli import console, estimate, example, reproduce, run, sequence, sweep
+from cirq_gaugeprotect.cli import console, estimate, example, jobs, reproduce, run, sequence, sweep
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=__version__)
     parser.add_argument("--debug", action="store_true", help="show a traceback on errors")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (run, estimate, sequence, sweep, reproduce, example):
+    for module in (run, jobs, estimate, sequence, sweep, reproduce, example):
         module.add_parser(commands)
     args = parser.parse_args(argv)
     try:

@@ -3,7 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cirq_gaugeprotect.experiments.main_job import MainJob
 
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
@@ -40,7 +46,9 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from cirq_gaugeprotect.experiments import experiment_file, main_job, outputs
+    from cirq_gaugeprotect.execution.destination import Destination
+    from cirq_gaugeprotect.experiments import experiment_file, outputs
+    from cirq_gaugeprotect.experiments.main_job import MainJob
 
     experiments = [experiment_file.read_experiment(path) for path in args.files]
     names = [experiment.name for experiment in experiments]
@@ -60,25 +68,48 @@ def _run(args: argparse.Namespace) -> None:
             )
         for sampling in sampled:
             sampling["repetitions"] = args.repetitions
-    for name in names:
-        outputs.require_writable(args.output / name, outputs.PRODUCTS)
-    jobs = [main_job.MainJob(each, args.output / each.name, args.overwrite) for each in experiments]
-    if args.dry_run:
-        for job in jobs:
-            print(job.plan())
-        return
+    with contextlib.ExitStack() as stack:
+        # Every file's jobs are collected before any is checked.
+        destinations = [
+            None
+            if each.sampling is None
+            else stack.enter_context(
+                Destination(
+                    each.sampling["device"],
+                    None,
+                    args.output / each.name,
+                    progress=not args.quiet,
+                    dry=args.dry_run,
+                )
+            )
+            for each in experiments
+        ]
+        jobs = []
+        for each, destination in zip(experiments, destinations, strict=True):
+            outputs.require_writable(args.output / each.name, outputs.PRODUCTS)
+            jobs.append(MainJob(each, args.output / each.name, destination, args.overwrite))
+        if args.dry_run:
+            print("\n".join(job.plan() for job in jobs))
+        else:
+            _run_jobs(jobs, args.output, not args.quiet)
+
+
+def _run_jobs(jobs: Sequence[MainJob], output: Path, progress: bool) -> None:
+    from cirq_gaugeprotect.experiments import outputs
+    from cirq_gaugeprotect.plots import report
+
+    names, overview, reports = [job.experiment.name for job in jobs], None, []
     for job in jobs:
-        job.check()
-    overview = None
+        report.check_title(job.experiment.title)
     if len(jobs) > 1:
-        outputs.require_writable(args.output)
-        overview = outputs.overview_path(args.output, names)
-    reports = []
+        outputs.require_writable(output)
+        overview = outputs.overview_path(output, names)
     for job in jobs:
-        reports.append(job.run(progress=not args.quiet))
+        reports.append(job.run(progress))
+        report.save_plots(reports[-1], job.directory)
         print(reports[-1].summary())
         print(f"  wrote table.csv, violation.png and density.png in {job.directory}", flush=True)
     if overview is not None:
-        main_job.save_plot(reports, overview)
+        report.save_plot(reports, overview)
         outputs.record_overview(overview, names)
         print(f"wrote {overview}")

@@ -13,9 +13,10 @@ import networkx as nx
 
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.circuits.steps import restore_tags
+from cirq_gaugeprotect.circuits.tags import find_marks
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
-from cirq_gaugeprotect.compiler import compensation, echoes, single_qubit
+from cirq_gaugeprotect.compiler import compensation, duration, echoes, single_qubit
 from cirq_gaugeprotect.compiler.fusion import fused
 from cirq_gaugeprotect.compiler.lowering import Lowering, Pulse
 from cirq_gaugeprotect.compiler.resources import Resources, count_resources
@@ -85,7 +86,7 @@ def compile_circuit(
     Raises:
         ValueError: With the reason, if the circuit cannot be placed or compiled.
     """
-    _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
+    moments = moments_of(circuit)
     device = load_device(
         device,
         gate_set=gate_set,
@@ -93,25 +94,42 @@ def compile_circuit(
         exclude_qubits=exclude_qubits,
         exclude_couplers=exclude_couplers,
     )
-    moments = list(map(_hashable, unrolled(circuit)))
     if keep_z_layers:
         moments = restore_tags(moments)
     qubits = {qubit for moment in set(moments) for qubit in moment.qubits}
-    if not qubits or any(qubit.dimension != 2 for qubit in qubits):
-        raise ValueError(f"The circuit must act on qubits, but it acts on {sorted(qubits)}.")
+    if not qubits:
+        raise ValueError("The circuit must act on qubits, but it is empty.")
     if isinstance(layout, Mapping) and (missing := qubits - layout.keys()):
         raise ValueError(f"The layout has no place for {sorted(missing)}. Add them.")
     qubit_map = place_moments(moments, device, seed, layout if isinstance(layout, Mapping) else ())
     if compensate_phases and device.rates is None:
         raise ValueError(f"{device.name} has no calibration, so turn compensate_phases off.")
     compiler = Compiler(
-        device, qubit_map, keep_z_layers=keep_z_layers, compensate=compensate_phases
+        device, qubit_map, keep_z_layers=keep_z_layers, compensate_blocks=compensate_phases
     )
-    return compiler.compile(echoes.marked(moments))
+    compiled = compiler.compile(moments)
+    if compensate_phases and device.rates is not None:
+        output = compensation.compensate_gates(compiled.circuit.moments, device.rates)
+        compiled = dataclasses.replace(compiled, circuit=cirq.Circuit.from_moments(*output))
+    steps = len(find_marks(moments, [Z_LAYER_TAG, MIDPOINT_TAG]))
+    duration.warn_if_long("The compiled circuit", compiled.circuit, device, steps)
+    return compiled
+
+
+def moments_of(circuit: cirq.AbstractCircuit) -> list[cirq.Moment]:
+    """A user's circuit as the `Compiler` takes it."""
+    _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
+    moments = list(map(_hashable, unrolled(circuit)))
+    for qubit in (q for moment in set(moments) for q in moment.qubits if q.dimension != 2):
+        raise ValueError(f"The circuit must act on qubits, but it acts on {qubit}.")
+    return moments
 
 
 class Compiler:
-    """Compiles circuits for one placement, and shares the work between them."""
+    """Compiles circuits for one placement, and shares the work between them.
+
+    `compensate_blocks` adds the corrections around each hop, which presume `compensate_gates`.
+    """
 
     def __init__(
         self,
@@ -119,23 +137,23 @@ class Compiler:
         qubit_map: QubitMap,
         *,
         keep_z_layers: bool = False,
-        compensate: bool = False,
+        compensate_blocks: bool = False,
     ) -> None:
         self._device, self._qubit_map, self._keep_z_layers = device, qubit_map, keep_z_layers
-        self._errors = device.rates if compensate else None
+        self._errors = device.rates if compensate_blocks else None
         couplers = device.couplers.copy()
         couplers.remove_nodes_from(set(couplers) - set(qubit_map.values()))
-        self._lowering = Lowering(device.native, couplers)
+        self._lowering = Lowering(device.native.gate, couplers)
         self._scheduler = Scheduler(
             list(qubit_map.values()), device.native.gate, functools.cache(self._lower)
         )
         self._valid: set[cirq.Operation] = set()
 
     def compile(self, moments: Iterable[cirq.Moment]) -> CompiledCircuit:
-        moments = fused(_measure_last(list(moments)), across_z_layers=not self._keep_z_layers)
+        moments = fused(
+            _measure_last(echoes.marked(list(moments))), across_z_layers=not self._keep_z_layers
+        )
         output = self._scheduler.schedule(moments)
-        if self._errors is not None:
-            output = compensation.compensate_gates(output, self._errors)
         unseen = {op for moment in set(output) for op in moment} - self._valid
         for op in unseen:
             self._device.grid.validate_operation(op)

@@ -1,4 +1,4 @@
-"""The native two-qubit gates, and exact synthesis of any two-qubit unitary from each.
+"""Exact synthesis of any two-qubit unitary from each native gate.
 
 Cirq's own synthesis picks among equivalent circuits by rounding noise, so its pulses, and with them
 a device's errors, differ from one computer to the next.
@@ -6,7 +6,6 @@ a device's errors, differ from one computer to the next.
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import itertools
 import math
@@ -26,27 +25,19 @@ _EXACT = 1e-9
 _Core = Callable[[float, float, float], list[cirq.Operation]]
 
 
-@dataclasses.dataclass(frozen=True)
-class GateSet:
-    """A native two-qubit gate. Single-qubit gates are always `PhasedXZGate` or virtual Z."""
-
-    name: str
-    gate: cirq.Gate
-    _synthesize: Callable[[np.ndarray], Sequence[cirq.Operation]]
-
-    def synthesize(self, matrix: np.ndarray) -> tuple[cirq.Operation, ...]:
-        """Native and single-qubit gates on `A` and `B` that make `matrix`, up to a phase."""
-        return _synthesize(self, np.asarray(matrix, complex).tobytes())
+def synthesize(gate: cirq.Gate, matrix: np.ndarray) -> tuple[cirq.Operation, ...]:
+    """This native gate and single-qubit ones, on `A` and `B`, that make `matrix` up to a phase."""
+    return _synthesize(gate, np.asarray(matrix, complex).tobytes())
 
 
 @functools.lru_cache(maxsize=4096)
-def _synthesize(gate_set: GateSet, key: bytes) -> tuple[cirq.Operation, ...]:
+def _synthesize(gate: cirq.Gate, key: bytes) -> tuple[cirq.Operation, ...]:
     matrix = np.frombuffer(key, complex).reshape(4, 4)
-    if _equal(matrix, cirq.unitary(gate_set.gate), 1e-12):
-        return (gate_set.gate.on(A, B),)
-    ops = gate_set._synthesize(matrix)
+    if _equal(matrix, cirq.unitary(gate), 1e-12):
+        return (gate.on(A, B),)
+    ops = _METHODS[gate](matrix)
     if not _equal(_unitary(ops), matrix, 1e-6):
-        raise ArithmeticError(f"Synthesis from {gate_set.gate} missed the unitary {matrix!r}.")
+        raise ArithmeticError(f"Synthesis from {gate} missed the unitary {matrix!r}.")
     return tuple(ops)
 
 
@@ -168,10 +159,9 @@ def _sycamore_core(x: float, y: float, z: float) -> list[cirq.Operation]:
     return [syc, *undo, cirq.rx(plus + minus).on(A), cirq.rx(plus - minus).on(B), *undo, syc]
 
 
-# In order of preference, where a device's calibration does not decide.
-GATE_SETS = (
-    GateSet("cz", cirq.CZ, functools.partial(_dressed, _cz_core)),
-    GateSet("sycamore", cirq_google.SYC, _from_sycamore),
-    GateSet("sqrt_iswap", cirq.SQRT_ISWAP, _from_sqrt_iswap),
-    GateSet("sqrt_iswap", cirq.SQRT_ISWAP_INV, functools.partial(_from_sqrt_iswap, inverse=True)),
-)
+_METHODS: dict[cirq.Gate, Callable[[np.ndarray], list[cirq.Operation]]] = {
+    cirq.CZ: functools.partial(_dressed, _cz_core),
+    cirq_google.SYC: _from_sycamore,
+    cirq.SQRT_ISWAP: _from_sqrt_iswap,
+    cirq.SQRT_ISWAP_INV: functools.partial(_from_sqrt_iswap, inverse=True),
+}

@@ -11,7 +11,7 @@ import networkx as nx
 
 from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
 from cirq_gaugeprotect.compiler import factorization, networks
-from cirq_gaugeprotect.compiler.gate_sets import A, B, GateSet, count_two_qubit
+from cirq_gaugeprotect.compiler.gate_sets import A, B, count_two_qubit, synthesize
 from cirq_gaugeprotect.compiler.single_qubit import Rotation, rotation_of
 
 
@@ -23,14 +23,14 @@ class Pulse(NamedTuple):
 
 
 class Lowering:
-    """Lowers operations for one gate set and one set of coupled qubits.
+    """Lowers operations for one native gate and one set of coupled qubits.
 
     Attributes:
         routed: The operations that needed swaps, other than pair errors and parts of a matrix.
     """
 
-    def __init__(self, gate_set: GateSet, couplers: nx.Graph) -> None:
-        self._gate_set, self._couplers = gate_set, couplers
+    def __init__(self, gate: cirq.Gate, couplers: nx.Graph) -> None:
+        self._gate, self._couplers = gate, couplers
         self._on_a_line: dict[cirq.Gate, list[Pulse]] = {}
         self.routed: list[cirq.Operation] = []
 
@@ -108,7 +108,7 @@ class Lowering:
         return min(apart, self._native(run, run[0].qubits), key=count_two_qubit)
 
     def _native(self, run: list[cirq.Operation], pair: Sequence[cirq.Qid]) -> list[cirq.Operation]:
-        ops = self._gate_set.synthesize(cirq.Circuit(run).unitary(pair))
+        ops = synthesize(self._gate, cirq.Circuit(run).unitary(pair))
         return [op.transform_qubits({A: pair[0], B: pair[1]}) for op in ops if op.qubits]
 
 

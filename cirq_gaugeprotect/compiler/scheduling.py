@@ -9,13 +9,11 @@ from typing import NamedTuple
 import cirq
 
 from cirq_gaugeprotect.compiler.lowering import Pulse
-from cirq_gaugeprotect.compiler.single_qubit import Rotation, merge
+from cirq_gaugeprotect.compiler.single_qubit import Run, merge
 
 # A gate moves at most this many layers ahead of the latest one. The bound keeps the scheduler's
 # state finite, so that it repeats from step to step and its output can be reused.
 _WINDOW = 24
-
-_Run = tuple[Rotation, ...]
 
 
 class _Entry(NamedTuple):
@@ -25,7 +23,7 @@ class _Entry(NamedTuple):
     """
 
     qubits: tuple[cirq.Qid, ...]
-    runs: tuple[_Run, ...]
+    runs: tuple[Run, ...]
 
 
 class _State(NamedTuple):
@@ -33,7 +31,7 @@ class _State(NamedTuple):
 
     layers: tuple[tuple[_Entry, ...], ...]
     free: tuple[int, ...]
-    waiting: tuple[_Run, ...]
+    waiting: tuple[Run, ...]
 
 
 class Lowered(NamedTuple):
@@ -46,7 +44,7 @@ class Lowered(NamedTuple):
     """
 
     operations: list[list[list[Pulse]]]
-    echoes: dict[cirq.Qid, _Run]
+    echoes: dict[cirq.Qid, Run]
     finished: cirq.Moment
 
 
@@ -137,7 +135,7 @@ class Scheduler:
         return self._rendered[layer]
 
 
-def _rotations(runs: Iterable[tuple[cirq.Qid, _Run]]) -> list[cirq.Moment]:
+def _rotations(runs: Iterable[tuple[cirq.Qid, Run]]) -> list[cirq.Moment]:
     # A run that cancels stays as Z**0, so that the layers do not depend on the angles.
     rows: dict[cirq.Qid, list[cirq.Operation]] = {}
     for qubit, run in runs:

@@ -13,6 +13,7 @@ import sympy
 
 # A matrix as its four entries, or the symbolic exponent t of Z**t. Both can be hashed.
 Rotation: TypeAlias = tuple[complex, ...] | sympy.Expr
+Run: TypeAlias = tuple[Rotation, ...]
 
 _EXACT = 1e-9
 
@@ -25,7 +26,7 @@ def rotation_of(gate: cirq.Gate) -> Rotation:
 
 
 @functools.lru_cache(maxsize=2**14)
-def merge(run: tuple[Rotation, ...]) -> tuple[cirq.Gate, ...]:
+def merge(run: Run) -> tuple[cirq.Gate, ...]:
     """Returns gates, in order, with the product of `run` up to a phase.
 
     Engine can only add and multiply symbols. So the result is one gate if the fixed gates around

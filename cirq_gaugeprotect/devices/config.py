@@ -66,7 +66,7 @@ def _engine_config(content: Any) -> EngineConfig:
         raise ValueError("project is empty. Enter the id of your Google Cloud project.")
     if config.run and config.snapshot:
         raise ValueError("Both run and snapshot are given. Keep one.")
-    if config.local_endpoint and not _is_loopback(config.local_endpoint):
+    if config.local_endpoint and not is_loopback(config.local_endpoint):
         raise ValueError(
             f"local_endpoint must be on this computer, such as '127.0.0.1:50051', because it is "
             f"not encrypted; got {config.local_endpoint!r}."
@@ -74,7 +74,7 @@ def _engine_config(content: Any) -> EngineConfig:
     return config
 
 
-def _is_loopback(endpoint: str) -> bool:
+def is_loopback(endpoint: str) -> bool:
     host, _, port = endpoint.rpartition(":")
     try:
         return port.isdigit() and ipaddress.ip_address(host.strip("[]")).is_loopback

@@ -3,32 +3,53 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import time
-import warnings
 from collections.abc import Callable, Collection
 from http import HTTPStatus
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import cirq_google
 import google.auth.credentials
 import google.auth.exceptions
 import grpc
 from cirq_google.cloud.quantum_v1alpha1.services.quantum_engine_service import transports
-from cirq_google.engine import EngineException, calibration_to_noise_properties, processor_config
+from cirq_google.engine import EngineException, processor_config
 from cirq_google.engine.engine import EngineContext
-from cirq_google.engine.virtual_engine_factory import extract_gate_times_ns_from_device
 
-from cirq_gaugeprotect.devices.config import EngineConfig
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.devices.config import EngineConfig, is_loopback
 
 T = TypeVar("T")
 
 RETRY_PAUSES = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 _PASSING = (429, 499, 500, 502, 503, 504, None)
+_OPTIONAL = (HTTPStatus.NOT_FOUND, HTTPStatus.NOT_IMPLEMENTED)
 _LOG_IN = "Run `gcloud auth application-default login`, and then run again."
 
 
 class SubmissionError(RuntimeError):
     """A run could not go on. The message says why and what to do; finished shots are kept."""
+
+    is_outage = False
+
+
+class Refusal(SubmissionError):
+    """Engine found fault with this one request."""
+
+
+class Revision(NamedTuple):
+    """A configuration of a processor at one time: its name, its run, and the resolved snapshot."""
+
+    configuration: str
+    run: str
+    snapshot: str
+
+    @property
+    def selector(self) -> dict[str, Any]:
+        """What a job asks for. A run moves on, so the snapshot comes first."""
+        which = {"snapshot_id": self.snapshot} if self.snapshot else {"run_name": self.run}
+        return {"device_config_name": self.configuration, **which}
 
 
 class Connection:
@@ -40,8 +61,11 @@ class Connection:
     def __init__(
         self, processor: str, config: EngineConfig, engine: cirq_google.Engine | None
     ) -> None:
-        self.processor, self.config = processor, config
         engine = engine or _new_engine(config)
+        self.processor = processor
+        self.config = dataclasses.replace(
+            config, project=engine.project_id, local_endpoint=_local_endpoint(engine)
+        )
         # The client's own retries last for hours. A copy of it leaves them to `call`.
         client = copy.copy(engine.context.client)
         client.max_retry_delay_seconds, client.verbose = 0, False
@@ -64,83 +88,78 @@ class Connection:
                 if code in expected:
                     return None
                 if code not in _PASSING or pause is None:
-                    raise SubmissionError(self._explain(action, code, error)) from error
+                    raise self._explained(action, code, error) from error
             time.sleep(pause)
         raise AssertionError("The last attempt returns or raises.")
 
-    def _explain(self, action: str, code: int | None, error: Exception) -> str:
+    def _explained(self, action: str, code: int | None, error: Exception) -> SubmissionError:
         said = str(error).removeprefix("Reached max retry attempts for error: ")
-        project = self.engine.project_id
         # gRPC reports a token that cannot be refreshed as an outage.
         if code == HTTPStatus.UNAUTHORIZED or "metadata from plugin" in said:
-            return f"Quantum Engine rejected the credentials ({said}). {_LOG_IN}"
+            return SubmissionError(f"Quantum Engine rejected the credentials ({said}). {_LOG_IN}")
         if code == HTTPStatus.FORBIDDEN:
-            return (
-                f"Permission to {action} is denied ({said}). Check that the project {project!r} "
-                f"and your account have access to {self.processor!r}."
+            return SubmissionError(
+                f"Permission to {action} is denied ({said}). Check that the project "
+                f"{self.config.project!r} and your account have access to {self.processor!r}."
             )
-        if code in _PASSING:
-            return (
-                f"Quantum Engine is unavailable: {len(RETRY_PAUSES) + 1} tries to {action} failed "
-                f"({said}). Run again later; no job will be sent twice."
-            )
-        return f"Quantum Engine refused to {action}: {said}"
+        if code not in _PASSING:
+            return Refusal(f"Quantum Engine refused to {action}: {said}")
+        outage = SubmissionError(
+            f"Quantum Engine is unavailable: {len(RETRY_PAUSES) + 1} tries to {action} failed "
+            f"({said}). Run again later; no job will be sent twice."
+        )
+        # A full quota stops new jobs, but not the collection of those that were sent.
+        outage.is_outage = code != HTTPStatus.TOO_MANY_REQUESTS
+        return outage
 
-    def describe(self) -> tuple[cirq_google.GridDevice, cirq_google.GoogleNoiseProperties | None]:
-        """The live device and calibration, and from then on the configuration that jobs ask for."""
-        processor, absent = self.engine.get_processor(self.processor), (HTTPStatus.NOT_FOUND,)
-        grid: Any = self.call("read the processor", processor.get_device, absent)
-        if grid is None:
+    def health(self) -> str:
+        """In words. It is for show, so it is asked for once and never fails."""
+        processor = self.engine.get_processor(self.processor)
+        try:
+            state, back = processor.health(), processor.expected_recovery_time()
+        except (EngineException, TimeoutError, google.auth.exceptions.GoogleAuthError):
+            state, back = "", None
+        words = "unknown" if state in ("", "HEALTH_UNSPECIFIED") else state
+        until = f", expected back at {back:%Y-%m-%d %H:%M %Z}" if back and state != "OK" else ""
+        return f"the health of {self.processor} is {words}{until}"
+
+    def describe(
+        self, began_on: str = ""
+    ) -> tuple[cirq_google.GridDevice, cirq_google.Calibration | None, Revision]:
+        """The device and the calibration of the configuration that jobs will run on.
+
+        That is the one that the user named, or else `began_on`, or else the processor's default.
+        """
+        processor, config = self.engine.get_processor(self.processor), self.config
+        default = self.call("read the processor", processor.get_sampler, (HTTPStatus.NOT_FOUND,))
+        if default is None:
             raise SubmissionError(
-                f"The project {self.engine.project_id!r} has no processor {self.processor!r}. "
+                f"The project {config.project!r} has no processor {self.processor!r}. "
                 "Check its id; cirq_google.Engine.list_processors() lists yours."
             )
-        config, revision = self.config, None
-        if config.snapshot:
-            revision = processor_config.Snapshot(config.snapshot)
-        elif config.run:
-            revision = processor_config.Run(config.run)  # type: ignore[assignment]
-        sampler = processor.get_sampler(config.device_config or None, revision)
-        self.selector = {
-            "device_config_name": sampler.device_config_name,
-            "run_name": sampler.run_name,
-            "snapshot_id": sampler.snapshot_id,
-        }
-        optional = (*absent, HTTPStatus.NOT_IMPLEMENTED)
-        chosen = None
-        calibration: Any
-        if config.device_config or revision:
-            chosen = self.call(
-                "read the device configuration",
-                lambda: processor.get_config(revision, config.device_config),
-                optional,
-            )
+        name = config.device_config or began_on or default.device_config_name
+        run = "" if config.snapshot else config.run or default.run_name
+        which = processor_config.Run(run) if run else processor_config.Snapshot(config.snapshot)
+        chosen = self.call(
+            "read the device configuration", lambda: processor.get_config(which, name), _OPTIONAL
+        )
+        grid: Any
         if chosen is not None:
-            grid, calibration = chosen.effective_device, chosen.calibration
-        else:
-            calibration = self.call(
-                "read the calibration", processor.get_current_calibration, optional
-            )
-        return grid, self._noise(grid, calibration)
-
-    def _noise(
-        self, grid: cirq_google.GridDevice, calibration: cirq_google.Calibration | None
-    ) -> cirq_google.GoogleNoiseProperties | None:
-        times = calibration_to_noise_properties.DEFAULT_GATE_NS | extract_gate_times_ns_from_device(
-            grid
+            grid, snapshot = chosen.effective_device, chosen.snapshot_id or config.snapshot
+            return grid, chosen.calibration, Revision(name, run, snapshot)
+        if (name, run) == (default.device_config_name, default.run_name):
+            grid = processor.get_device()  # A processor that keeps no configurations.
+            return grid, None, Revision(name, run, "")
+        others = self.call(
+            "list the configurations", lambda: processor.list_configs(which), _OPTIONAL
         )
-        try:
-            if calibration:
-                return cirq_google.noise_properties_from_calibration(
-                    calibration, gate_times_ns=times
-                )
-            reason = "reports no calibration"
-        except (KeyError, ValueError, ZeroDivisionError) as error:
-            reason = f"has a calibration that Cirq cannot read ({error!r})"
-        warnings.warn(
-            f"{self.processor} {reason}, so placement and predictions do without it.", stacklevel=2
+        names = [each.config_name for each in others or ()]
+        began = "" if config.device_config or not began_on else ", on which this run began,"
+        raise SubmissionError(
+            f"{self.processor} has no device configuration {name!r}{began} in the "
+            f"{'run' if run else 'snapshot'} {which.id!r}. "
+            + (_checks.suggest(name, names) if names else "Check the spelling of both.")
         )
-        return None
 
 
 def _new_engine(config: EngineConfig) -> cirq_google.Engine:
@@ -148,8 +167,19 @@ def _new_engine(config: EngineConfig) -> cirq_google.Engine:
     return cirq_google.Engine(config.project, service_args=arguments)
 
 
+def _local_endpoint(engine: cirq_google.Engine) -> str:
+    """Where an Engine's server is, if on this computer. A run remembers that, for `fetch_run`."""
+    options = getattr(engine.context.client, "_service_args", {}).get("client_options")
+    endpoint = (options if isinstance(options, dict) else vars(options) if options else {}).get(
+        "api_endpoint"
+    )
+    return endpoint if isinstance(endpoint, str) and is_loopback(endpoint) else ""
+
+
 def local_service(endpoint: str) -> dict[str, Any]:
     """The client's arguments for a server on this computer. No credentials are looked for."""
+    if not is_loopback(endpoint):
+        raise ValueError(f"local_endpoint must be on this computer, got {_checks.quote(endpoint)}.")
 
     def transport(**ignored: Any) -> transports.QuantumEngineServiceGrpcAsyncIOTransport:
         options = [("grpc.enable_http_proxy", 0), ("grpc.max_receive_message_length", -1)]

@@ -15,11 +15,12 @@ import cirq_google
 import networkx as nx
 
 from cirq_gaugeprotect import _checks, _files
-from cirq_gaugeprotect.compiler.gate_sets import GATE_SETS, GateSet
 from cirq_gaugeprotect.devices import config as device_config
 from cirq_gaugeprotect.devices.calibration import ErrorRates
 from cirq_gaugeprotect.devices.config import EngineConfig, grid_qubit
-from cirq_gaugeprotect.devices.connection import Connection
+from cirq_gaugeprotect.devices.connection import Connection, Revision
+from cirq_gaugeprotect.devices.metrics import noise_properties_of
+from cirq_gaugeprotect.devices.native_gates import NATIVE_GATES, NativeGate
 
 QubitLike = cirq.GridQubit | Sequence[int]
 
@@ -36,6 +37,9 @@ class Device:
         exclude_qubits: Qubits that placement avoids.
         exclude_couplers: Pairs of qubits between which no gate runs.
         layout: The device qubit for each qubit of a circuit, or None to choose them.
+        revision: For a real processor, the configuration, run and snapshot that it was read from.
+        calibration: The metrics behind `noise_properties`, as they were given.
+        is_recalibrated: Whether those are the user's, in place of the processor's own.
     """
 
     name: str
@@ -46,12 +50,15 @@ class Device:
     exclude_couplers: frozenset[frozenset[cirq.GridQubit]] = frozenset()
     layout: tuple[cirq.GridQubit, ...] | None = None
     connection: Connection | None = None
+    revision: Revision | None = None
+    calibration: cirq_google.Calibration | None = None
+    is_recalibrated: bool = False
 
     def __repr__(self) -> str:
         return f"<Device {self.name}: {len(self.couplers)} usable qubits, {self.gate_set} gates>"
 
     @functools.cached_property
-    def native(self) -> GateSet:
+    def native(self) -> NativeGate:
         return next(option for option in _accepted(self.grid) if option.name == self.gate_set)
 
     @functools.cached_property
@@ -67,6 +74,15 @@ class Device:
         pairs = sorted(map(sorted, self.grid.metadata.qubit_pairs - self.exclude_couplers))
         graph.add_edges_from(pair for pair in pairs if self.exclude_qubits.isdisjoint(pair))
         return graph
+
+    @property
+    def blind(self) -> Device:
+        """The same qubits and couplers with no calibration to choose among them."""
+        return dataclasses.replace(self, noise_properties=None)
+
+    def duration(self, gate: cirq.Gate | None) -> float:
+        """In nanoseconds."""
+        return 0.0 if self.rates is None else self.rates.duration(gate)
 
 
 DeviceLike = _files.PathLike | cirq_google.GridDevice | Device
@@ -104,9 +120,9 @@ def load_device(
         _checks.instance("engine", engine, cirq_google.Engine, "a cirq_google.Engine")
         _checks.instance("With an engine, device", device, str | os.PathLike, "an id or a file")  # type: ignore[arg-type]
     if engine is not None and isinstance(device, str) and not device.endswith(".toml"):
-        device = _live(device, EngineConfig(engine.project_id), engine)
+        device = live_device(Connection(device, EngineConfig(engine.project_id), engine))
     elif isinstance(device, str | os.PathLike):
-        device = _from_file(device_config.find_config(device), engine)
+        device = from_file(device_config.find_config(device), engine)
     elif isinstance(device, cirq_google.GridDevice):
         device = Device("custom", device, noise_properties, _best_gate(device, noise_properties))
     elif not isinstance(device, Device):
@@ -119,6 +135,7 @@ def load_device(
         changes["noise_properties"] = _checks.instance(
             "noise_properties", noise_properties, kind, f"a cirq_google.{kind.__name__}"
         )
+        changes |= {"calibration": None, "is_recalibrated": True}
     if gate_set is not None:
         names = list(dict.fromkeys(option.name for option in _accepted(device.grid)))
         changes["gate_set"] = _checks.choice(f"The gate_set of {device.name}", gate_set, names)
@@ -137,37 +154,28 @@ def load_device(
     return device
 
 
-def _from_file(path: Path, engine: cirq_google.Engine | None) -> Device:
+def from_file(path: Path, engine: cirq_google.Engine | None, began_on: str = "") -> Device:
     config = device_config.read_config(path)
-    access = config.engine or (engine and EngineConfig(engine.project_id))
+    access = config.engine or (EngineConfig(engine.project_id) if engine else None)
     with _checks.located(path):
-        base = _live(config.processor, access, engine) if access else _virtual(config.processor)
-        return load_device(base, **config.options)
+        if access is None:
+            return load_device(_virtual(config.processor), **config.options)
+        connection = Connection(config.processor, access, engine)
+        return load_device(live_device(connection, began_on), **config.options)
 
 
-def _live(processor: str, config: EngineConfig, engine: cirq_google.Engine | None) -> Device:
-    connection = Connection(processor, config, engine)
-    grid, noise = connection.describe()
-    return Device(processor, grid, noise, _best_gate(grid, noise), connection=connection)
-
-
-def behind_sampler(sampler: cirq_google.ProcessorSampler, device: Device) -> Device:
-    """The live processor that a sampler of Engine's talks to, with the choices of `device`."""
-    processor: Any = sampler.processor
-    if device.name not in (processor.processor_id, "custom"):
-        raise ValueError(
-            f"The sampler runs on {processor.processor_id!r}, but device is {device.name!r}. Pass "
-            f"device=load_device({processor.processor_id!r}, engine=engine), and no sampler."
-        )
-    config = EngineConfig(
-        processor.project_id, sampler.device_config_name, sampler.run_name, sampler.snapshot_id
-    )
-    return load_device(
-        _live(processor.processor_id, config, processor.engine()),
-        gate_set=device.gate_set,
-        exclude_qubits=set(device.exclude_qubits),
-        exclude_couplers=[tuple(pair) for pair in device.exclude_couplers],
-        layout=device.layout,
+def live_device(connection: Connection, began_on: str = "") -> Device:
+    """A real processor as it is now; see `Connection.describe`."""
+    grid, calibration, revision = connection.describe(began_on)
+    noise = noise_properties_of(connection.processor, grid, calibration)
+    return Device(
+        connection.processor,
+        grid,
+        noise,
+        _best_gate(grid, noise),
+        connection=connection,
+        revision=revision,
+        calibration=calibration or None,
     )
 
 
@@ -180,8 +188,8 @@ def _virtual(processor: str) -> Device:
     return Device(processor, grid, noise, _best_gate(grid, noise))
 
 
-def _accepted(grid: cirq_google.GridDevice) -> list[GateSet]:
-    return [option for option in GATE_SETS if option.gate in grid.metadata.gateset]
+def _accepted(grid: cirq_google.GridDevice) -> list[NativeGate]:
+    return [option for option in NATIVE_GATES if option.gate in grid.metadata.gateset]
 
 
 def _best_gate(
@@ -194,7 +202,7 @@ def _best_gate(
     ):
         raise ValueError("The device must accept PhasedXZGate and one of CZ, √iSWAP and SYC.")
 
-    def error_per_hop(option: GateSet) -> float:
+    def error_per_hop(option: NativeGate) -> float:
         errors = [] if noise is None else ErrorRates(noise, option.gate).two_qubit.values()
         return (7 if option.name == "cz" else 10) * statistics.median(errors or [1])
 

@@ -51,6 +51,12 @@ def neighbours(model: GaugeModel) -> list[tuple[cirq.Qid, cirq.Qid]]:
     return [pair for bond in bonds for pair in itertools.pairwise(bond)]
 
 
+def hop_bonds(moments: Iterable[cirq.Moment]) -> list[tuple[cirq.Qid, cirq.Qid]]:
+    """The same for the hops of a circuit."""
+    hops = (op for moment in moments for op in moment if isinstance(op.gate, HopGate))
+    return [pair for op in hops for pair in itertools.pairwise(op.qubits)]
+
+
 def place_moments(
     moments: Iterable[cirq.Moment], device: Device, seed: int, leading: Iterable[cirq.Qid]
 ) -> QubitMap:
@@ -71,8 +77,9 @@ def place_moments(
         and not (hops and isinstance(op.gate, PairGate))
         for pair in itertools.pairwise(op.qubits)
     )
-    needed = [pair for op in hops for pair in itertools.pairwise(op.qubits)]
-    return _place(qubits, needed, [pair for pair, _ in others.most_common()], device, seed)
+    return _place(
+        qubits, hop_bonds(distinct), [pair for pair, _ in others.most_common()], device, seed
+    )
 
 
 def _place(

@@ -2,69 +2,79 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol
 
 import cirq
 import numpy as np
 
 from cirq_gaugeprotect.devices.device import Device
-from cirq_gaugeprotect.execution.run_directory import Job
+from cirq_gaugeprotect.execution.jobs import Failure, Job, Outcome
 from cirq_gaugeprotect.execution.virtual import VirtualSampler
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 
-Work = Sequence[tuple[Job, cirq.Circuit]]
-
-
-class Failure(NamedTuple):
-    """A job that has ended for good without shots."""
-
-    reason: str
+Work = Iterable[tuple[Job, cirq.AbstractCircuit]]
+Report = Callable[[str], None]
 
 
 class Backend(Protocol):
-    """Runs jobs. Shots from backends of different `name` never share a directory."""
+    """Runs jobs.
+
+    Attributes:
+        name: Shots from back ends of different names never share a directory.
+        drifts: Whether its errors may change with time.
+    """
 
     name: str
+    drifts: bool
 
-    def check(self, circuits: Sequence[cirq.Circuit]) -> None:
+    def check(self, work: Sequence[tuple[Job, cirq.AbstractCircuit]]) -> None:
         """Refuses, before anything runs, what it could not run."""
 
-    def run(self, work: Work) -> Iterator[tuple[Job, np.ndarray | Failure]]:
-        """Yields each job's bits, with a row per shot, as soon as they are there."""
+    def run(self, work: Work, report: Report) -> Iterator[tuple[Job, Outcome]]:
+        """Yields each job's outcome as soon as it is there, and reports what it waits for."""
 
 
 class VirtualBackend:
     """Google's noise model. Each job has its own seed, so added shots are new ones."""
 
-    name = "virtual device"
+    name, drifts = "virtual device", False
 
     def __init__(self, device: Device) -> None:
         self._sampler = VirtualSampler(device)
 
-    def check(self, circuits: Sequence[cirq.Circuit]) -> None:
-        self._sampler._check([circuit.moments for circuit in circuits])
+    def check(self, work: Sequence[tuple[Job, cirq.AbstractCircuit]]) -> None:
+        self._sampler.check([circuit.moments for _, circuit in work])
 
-    def run(self, work: Work) -> Iterator[tuple[Job, np.ndarray | Failure]]:
-        for index, records in self._sampler._sample(
-            [circuit for _, circuit in work],
-            [job.repetitions for job, _ in work],
-            [np.random.default_rng([job.seed, job.number]) for job, _ in work],
+    def run(self, work: Work, report: Report) -> Iterator[tuple[Job, Outcome]]:
+        jobs, circuits = zip(*work, strict=True)
+        for index, records in self._sampler.sample_each(
+            circuits,
+            [job.repetitions for job in jobs],
+            [np.random.default_rng([job.seed, job.number]) for job in jobs],
         ):
-            yield work[index][0], records[MEASUREMENT_KEY][:, 0]
+            yield jobs[index], records[MEASUREMENT_KEY][:, 0]
 
 
 class SamplerBackend:
     """Any `cirq.Sampler`. A job that is interrupted while it runs is run again."""
 
+    drifts = True
+
     def __init__(self, sampler: cirq.Sampler) -> None:
         self._sampler = sampler
         self.name = f"sampler {type(sampler).__name__}"
 
-    def check(self, circuits: Sequence[cirq.Circuit]) -> None:
+    def check(self, work: Sequence[tuple[Job, cirq.AbstractCircuit]]) -> None:
         """A sampler's limits are its own to check."""
 
-    def run(self, work: Work) -> Iterator[tuple[Job, np.ndarray | Failure]]:
+    def run(self, work: Work, report: Report) -> Iterator[tuple[Job, Outcome]]:
         for job, circuit in work:
-            result = self._sampler.run(circuit, repetitions=job.repetitions)
-            yield job, result.measurements[MEASUREMENT_KEY]
+            try:
+                result = self._sampler.run(circuit.unfreeze(), repetitions=job.repetitions)
+            except RuntimeError as error:
+                if not (failure := Failure(str(error))).is_too_long:
+                    raise
+                yield job, failure
+            else:
+                yield job, result.measurements[MEASUREMENT_KEY]

@@ -7,89 +7,176 @@ whether or not an earlier attempt got through, and no job can be paid for twice.
 from __future__ import annotations
 
 import collections
+import contextlib
+import itertools
+import math
 import time
 from collections.abc import Iterator, Sequence
 from http import HTTPStatus
 
 import cirq
 import cirq_google
-import numpy as np
-from cirq_google.engine import engine_validator
 
-from cirq_gaugeprotect.devices.connection import Connection
-from cirq_gaugeprotect.execution.backends import Failure, Work
-from cirq_gaugeprotect.execution.run_directory import Job
+from cirq_gaugeprotect.devices.connection import Connection, Refusal, Revision, SubmissionError
+from cirq_gaugeprotect.execution import limits
+from cirq_gaugeprotect.execution.backends import Report, Work
+from cirq_gaugeprotect.execution.jobs import Failure, Job, Outcome
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 
+NAME = "Quantum Engine project "
 _IN_FLIGHT = 10  # Enough to keep the device busy, and all that runs on after an interruption.
 _FAILURES_IN_A_ROW = 3
-
-
-def check_limits(circuits: Sequence[cirq.Circuit]) -> None:
-    """Refuses circuits that Engine would reject. The real client does not look."""
-    for circuit in sorted(circuits, key=len, reverse=True):
-        if len(circuit) > engine_validator.MAX_MOMENTS:
-            raise ValueError(
-                f"A circuit has {len(circuit)} moments, and Quantum Engine takes "
-                f"{engine_validator.MAX_MOMENTS}. Use fewer steps."
-            )
-        size = cirq_google.CIRCUIT_SERIALIZER.serialize(circuit).ByteSize() + 100  # Its envelope.
-        if size > engine_validator.MAX_MESSAGE_SIZE:
-            raise ValueError(
-                f"A circuit takes {size} bytes, and Quantum Engine takes "
-                f"{engine_validator.MAX_MESSAGE_SIZE}. Use fewer steps or sites."
-            )
+_HEALTH_SECONDS = 20.0
+_ABSENT = (HTTPStatus.NOT_FOUND,)
+_WORDS = {
+    None: "not sent",
+    "READY": "queued",
+    "SUCCESS": "finished, not fetched",
+    "FAILURE": "failed",
+}
 
 
 class EngineBackend:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
-        self.name = f"Quantum Engine project {connection.engine.project_id}"
+    """Without a `revision` it only looks after jobs that were sent before."""
 
-    def check(self, circuits: Sequence[cirq.Circuit]) -> None:
-        check_limits(circuits)
+    drifts = True
 
-    def run(self, work: Work) -> Iterator[tuple[Job, np.ndarray | Failure]]:
-        """Stops sending once several jobs have failed in a row, and collects those in flight."""
-        unsent, failures, pause = collections.deque(work), 0, 0.05
+    def __init__(self, connection: Connection, revision: Revision | None = None) -> None:
+        self._connection, self._revision = connection, revision
+        self.name = NAME + connection.config.project
+        self._states: dict[str, str | None] = {}  # By job id, as Engine last gave them.
+        self._health, self._health_time = "", -math.inf
+        self._held: list[SubmissionError] = []
+
+    def check(self, work: Sequence[tuple[Job, cirq.AbstractCircuit]]) -> None:
+        limits.check_circuits({job.task: circuit for job, circuit in work}.values())
+
+    def run(self, work: Work, report: Report) -> Iterator[tuple[Job, Outcome]]:
+        """Stops sending on an error, or once several jobs have failed in a row.
+
+        Either way it goes on to collect the jobs in flight.
+        """
+        unsent, failures, pause = iter(work), 0, 0.0
         in_flight: list[Job] = []
-        while in_flight or (unsent and failures < _FAILURES_IN_A_ROW):
-            while unsent and failures < _FAILURES_IN_A_ROW and len(in_flight) < _IN_FLIGHT:
-                job, circuit = unsent.popleft()
-                self._send(job, circuit)
-                in_flight.append(job)
-            for job in list(in_flight):
-                if (outcome := self._collect(job)) is not None:
-                    in_flight.remove(job)
-                    failures, pause = (failures + 1 if isinstance(outcome, Failure) else 0), 0.0
-                    yield job, outcome
-            time.sleep(pause)
+        is_sending = True
+        while in_flight or is_sending:
+            ended: list[tuple[Job, Outcome]] = []
+            while is_sending and not ended and len(in_flight) < _IN_FLIGHT:
+                if not (following := next(unsent, None)):
+                    is_sending = False
+                    break
+                try:
+                    refusal = self._send(*following)
+                except SubmissionError as error:
+                    if not error.is_outage:
+                        with contextlib.suppress(SubmissionError):
+                            yield from self.collect(in_flight, True, report)
+                    raise
+                ended += [(following[0], refusal)] if refusal else []
+                in_flight += [] if refusal else [following[0]]
             pause = min(max(2 * pause, 0.05), 5.0)
+            for job, outcome in itertools.chain(ended, self._poll(in_flight, True)):
+                pause = 0.0
+                if not isinstance(outcome, Failure):
+                    failures = 0
+                elif not outcome.is_too_long:
+                    failures += 1
+                is_sending &= failures < _FAILURES_IN_A_ROW
+                yield job, outcome
+            if pause and in_flight:
+                self._wait(in_flight, pause, report)
+        self._raise_held()
+
+    def collect(
+        self, jobs: Sequence[Job], wait: bool, report: Report
+    ) -> Iterator[tuple[Job, Outcome]]:
+        """Yields the outcomes of those jobs that Engine has. It sends nothing."""
+        open_jobs, pause = list(jobs), 0.05
+        while open_jobs:
+            before = [self._states.get(job.job_id) for job in open_jobs]
+            yield from self._poll(open_jobs, False)
+            if open_jobs and before == [self._states[job.job_id] for job in open_jobs]:
+                if not wait:
+                    break
+                self._wait(open_jobs, pause, report)
+                pause = min(2 * pause, 5.0)
+        self._raise_held()
+
+    def state_of(self, job: Job) -> str:
+        """In words, as Engine has it now."""
+        return _in_words(self._ask(self._remote(job)))
+
+    def circuit_of(self, job: Job) -> cirq.Circuit | None:
+        """The job's program, if Engine has it."""
+        program = self._connection.engine.get_program(job.program_id)
+        absent = (*_ABSENT, HTTPStatus.NOT_IMPLEMENTED)
+        return self._connection.call("read a program", program.get_circuit, absent)
 
     def _remote(self, job: Job) -> cirq_google.EngineJob:
         return self._connection.engine.get_program(job.program_id).get_job(job.job_id)
 
-    def _send(self, job: Job, circuit: cirq.Circuit) -> None:
-        link, exists = self._connection, (HTTPStatus.CONFLICT,)
-        if link.call("look for a job", self._remote(job).status, (HTTPStatus.NOT_FOUND,)):
-            return
-        link.call(
-            "send a program", lambda: link.engine.create_program(circuit, job.program_id), exists
-        )
-        link.call(
-            "start a job",
-            lambda: link.engine.get_program(job.program_id).run_sweep(
-                link.processor, job_id=job.job_id, repetitions=job.repetitions, **link.selector
-            ),
-            exists,
-        )
+    def _ask(self, remote: cirq_google.EngineJob) -> str | None:
+        state = self._connection.call("ask for a job's state", remote.status, _ABSENT)
+        self._states[remote.job_id] = state
+        return state
 
-    def _collect(self, job: Job) -> np.ndarray | Failure | None:
-        remote, call = self._remote(job), self._connection.call
-        status = call("ask for a job's state", remote.status)
-        if status == "SUCCESS":
-            (result,) = call("fetch a job's shots", remote.results) or ()
-            return result.measurements[MEASUREMENT_KEY]
-        if status in ("FAILURE", "CANCELLED"):
-            return Failure(": ".join(remote.failure() or [status]))
+    def _send(self, job: Job, circuit: cirq.AbstractCircuit) -> Failure | None:
+        link, exists = self._connection, (HTTPStatus.CONFLICT,)
+        assert self._revision is not None
+        options = {"job_id": job.job_id, "repetitions": job.repetitions, **self._revision.selector}
+        program = link.engine.get_program(job.program_id)
+        try:
+            link.call(
+                "send a program",
+                lambda: link.engine.create_program(circuit, job.program_id),
+                exists,
+            )
+            link.call("start a job", lambda: program.run_sweep(link.processor, **options), exists)
+        except Refusal as refusal:
+            # An earlier attempt, whose answer was lost, may have got through all the same.
+            return None if self._ask(self._remote(job)) else Failure(str(refusal))
         return None
+
+    def _poll(self, jobs: list[Job], is_sent: bool) -> Iterator[tuple[Job, Outcome]]:
+        """Yields the jobs that have ended. Only those that are queued or running stay listed."""
+        for job in list(jobs):
+            remote = self._remote(job)
+            outcome: Outcome | None = None
+            try:
+                state = self._ask(remote)
+                if state in ("FAILURE", "CANCELLED"):
+                    outcome = Failure(": ".join(remote.failure() or [state]))
+                elif state == "SUCCESS":
+                    outcome = self._shots(remote)
+                elif state is not None:
+                    continue
+                elif is_sent:
+                    raise Refusal(f"Quantum Engine has lost the job {job.job_id}. Run again.")
+            except Refusal as refusal:  # One job's trouble must not strand the others' shots.
+                self._held.append(refusal)
+            jobs.remove(job)
+            if outcome is not None:
+                yield job, outcome
+
+    def _shots(self, remote: cirq_google.EngineJob) -> Outcome:
+        results = self._connection.call("fetch a job's shots", remote.results, _ABSENT)
+        if not results:
+            return Failure("Quantum Engine no longer has its shots")
+        return results[0].measurements[MEASUREMENT_KEY]
+
+    def _raise_held(self) -> None:
+        held, self._held = self._held, []
+        if held:
+            raise held[0]
+
+    def _wait(self, jobs: Sequence[Job], seconds: float, report: Report) -> None:
+        if time.monotonic() - self._health_time >= _HEALTH_SECONDS:
+            self._health, self._health_time = self._connection.health(), time.monotonic()
+        counts = collections.Counter(_in_words(self._states[job.job_id]) for job in jobs)
+        states = ", ".join(f"{count} {state}" for state, count in sorted(counts.items()))
+        report(f"Waiting for jobs: {states}; {self._health}")
+        time.sleep(seconds)
+
+
+def _in_words(state: str | None) -> str:
+    return _WORDS.get(state) or str(state).lower().replace("_", " ")

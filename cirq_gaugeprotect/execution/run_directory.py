@@ -1,72 +1,68 @@
-"""The run directory: one manifest and a file of raw shots per job. See `docs/formats.md`."""
+"""The run directory: a manifest, the circuits, and a file of raw shots per job.
+
+`docs/formats.md` describes it. Nothing outside this subpackage touches its files.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import hashlib
 import io
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import cirq
+import filelock
 import numpy as np
 
 from cirq_gaugeprotect import _files
-from cirq_gaugeprotect.theory.quench import Quench
+from cirq_gaugeprotect.devices.connection import SubmissionError
+from cirq_gaugeprotect.execution import archive, migration
+from cirq_gaugeprotect.execution.jobs import Job, State, Task
 
-FORMAT, VERSION = "cirq_gaugeprotect.run", 1
-MANIFEST = "run.json"
+FORMAT, VERSION = "cirq_gaugeprotect.run", 2
+_MANIFEST = "run.json"
 
 
 class DamagedRunError(ValueError):
     """A file of a run directory is missing or is not as it was written. The message names it."""
 
 
-@dataclasses.dataclass(frozen=True)
-class Task:
-    """Which circuit a job runs.
-
-    Attributes:
-        kind: "main" for the quench, "bare" for the quench without protection, and "zeros" and
-            "ones" for the readout calibration.
-        step: The number of Trotter steps.
-        instance: Which random instance of a twirled circuit.
-    """
-
-    kind: str
-    step: int = 0
-    instance: int = 0
+def holds_run(directory: Path) -> bool:
+    return (directory / _MANIFEST).exists() or any(directory.glob("shots/*.npz"))
 
 
-CALIBRATION = (Task("zeros"), Task("ones"))
+def directory_of(path: Path) -> Path | None:
+    """The directory that a user means by its own path or by its manifest's, if any."""
+    return path if path.is_dir() else path.parent if path.name == _MANIFEST else None
 
 
-@dataclasses.dataclass
-class Job:
-    """One submission.
-
-    Attributes:
-        batch: Counts the calls that asked for more shots. Each has its own readout calibration.
-        state: "planned", "done", "failed", or "replaced" once another job has taken its place.
-    """
-
-    number: int
-    task: Task
-    batch: int
-    repetitions: int
-    program_id: str
-    job_id: str
-    seed: int
-    two_qubit_gates: int
-    depth: int
-    state: str = "planned"
-    failure: str = ""
+@contextlib.contextmanager
+def sole_writer(directory: Path) -> Iterator[None]:
+    """Holds the directory's lock, which the system lets go of however the process ends."""
+    directory.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(directory / ".lock", blocking=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise SubmissionError(
+            f"Another run is writing to {directory}. Wait for it, or use another directory."
+        ) from None
+    try:
+        for pattern in (f".{_MANIFEST}.*.tmp", "shots/.*.npz.*.tmp", "c*/.*.json.gz.*.tmp"):
+            for leftover in directory.glob(pattern):
+                leftover.unlink()
+        yield
+    finally:
+        lock.release()
 
 
 @dataclasses.dataclass
 class Run:
-    """A run's manifest and shots, in a directory or, with None, only in memory.
+    """A run's manifest, circuits and shots, in a directory or, with None, only in memory.
 
     Attributes:
         header: The experiment, the placement and the rest of the manifest, as plain JSON.
@@ -75,22 +71,24 @@ class Run:
     directory: Path | None
     header: dict[str, Any]
     jobs: list[Job] = dataclasses.field(default_factory=list)
-    _held: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
+    _shots: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
+    _circuits: dict[Task, cirq.AbstractCircuit] = dataclasses.field(default_factory=dict)
+    _names: dict[Task, str] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def load(cls, directory: Path) -> Run:
-        path = directory / MANIFEST
+        path = directory / _MANIFEST
         if not path.exists():
-            if any(directory.glob("shots/*.npz")):
+            if holds_run(directory):
                 raise DamagedRunError(f"{path} is missing. Restore it from a backup.")
-            raise ValueError(f"{directory} is not a run directory: it has no {MANIFEST}.")
+            raise ValueError(f"{directory} is not a run directory: it has no {_MANIFEST}.")
         damaged = DamagedRunError(
             f"{path} is damaged or was edited. Restore it from a backup; the shots are untouched."
         )
         try:
             header = json.loads(_files.decode(path.read_bytes()))
             name, version, checksum = header["format"], header["version"], header.pop("sha256", "")
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             raise damaged from None
         if name == FORMAT and isinstance(version, int) and version > VERSION:
             raise ValueError(
@@ -99,49 +97,77 @@ class Run:
             )
         if checksum != _checksum(header):
             raise damaged
-        jobs = [Job(**{**job, "task": Task(**job["task"])}) for job in header.pop("jobs")]
-        run = cls(directory, header, jobs)
+        header = migration.upgraded(header)
+        jobs = list(map(Job.from_dict, header.pop("jobs")))
+        run = cls(directory, header, jobs, _names={j.task: j.circuit for j in jobs if j.circuit})
         for job in filter(run.has_shots, jobs):
-            job.state = "done"  # The manifest is not rewritten after every job.
-        known = {run._path(job) for job in jobs}
-        for stray in set(directory.glob("shots/[0-9]*.npz")) - known:
+            job.state = State.DONE  # The manifest is not rewritten after every job.
+        for stray in set(directory.glob("shots/[0-9]*.npz")) - set(map(run.path_of, jobs)):
             raise DamagedRunError(
-                f"{stray} belongs to no job in {path}. Restore the newest {MANIFEST}, or move the "
+                f"{stray} belongs to no job in {path}. Restore the newest {_MANIFEST}, or move the "
                 "file away."
             )
         return run
 
     def save(self) -> None:
-        if self.directory is not None:
-            jobs = [dataclasses.asdict(job) for job in self.jobs]
-            content = {"format": FORMAT, "version": VERSION, **self.header, "jobs": jobs}
-            text = json.dumps({**content, "sha256": _checksum(content)}, indent=1)
-            _files.write_atomically(self.directory / MANIFEST, f"{text}\n".encode())
+        """Writes the circuits of the jobs that are to come, and then the manifest."""
+        if self.directory is None:
+            return
+        for job in self.jobs:
+            if job.state == State.PLANNED and not job.circuit and job.task in self._circuits:
+                if job.task not in self._names:
+                    circuit = self._circuits[job.task]
+                    self._names[job.task] = archive.store(self.directory, "circuits", circuit)
+                job.circuit = self._names[job.task]
+        jobs = [job.to_dict() for job in self.jobs]
+        content = {"format": FORMAT, **self.header, "version": VERSION, "jobs": jobs}
+        text = json.dumps({**content, "sha256": _checksum(content)}, indent=1)
+        _files.write_atomically(self.directory / _MANIFEST, f"{text}\n".encode())
 
-    def quench(self) -> Quench:
-        return cirq.read_json(json_text=json.dumps(self.header["experiment"]["quench"]))
+    def circuit(self, task: Task) -> cirq.AbstractCircuit | None:
+        """The one circuit that all jobs of this task run, or None if it has none yet."""
+        if task not in self._circuits and task in self._names and self.directory is not None:
+            path = self.directory / self._names[task]
+            if (circuit := archive.load(path)) is None:
+                raise DamagedRunError(
+                    f"{path} is missing or damaged, and more shots of {task.label!r} need it. "
+                    "Restore it from a backup; the shots are untouched."
+                )
+            self._circuits[task] = circuit.freeze()
+        return self._circuits.get(task)
+
+    def set_circuit(self, task: Task, circuit: cirq.AbstractCircuit) -> None:
+        self._circuits[task] = circuit
 
     def has_shots(self, job: Job) -> bool:
-        return job.number in self._held or (self.directory is not None and self._path(job).exists())
+        is_on_disk = self.directory is not None and self.path_of(job).exists()
+        return job.number in self._shots or is_on_disk
 
     def pending(self) -> list[Job]:
-        return [
-            job for job in self.jobs if job.state in ("planned", "done") and not self.has_shots(job)
-        ]
+        live = (job for job in self.jobs if job.state in (State.PLANNED, State.DONE))
+        return [job for job in live if not self.has_shots(job)]
+
+    def lacking(self) -> list[Job]:
+        """The jobs whose shots another call would still get."""
+        return self.pending() + [job for job in self.jobs if job.state == State.FAILED]
 
     def write_shots(self, job: Job, bits: np.ndarray) -> None:
-        if self.directory is None:
-            self._held[job.number] = bits.astype(bool)
-        else:
-            self._path(job).parent.mkdir(exist_ok=True)
-            _files.write_atomically(self._path(job), encode_shots(job, bits))
-        job.state = "done"
+        if self.directory is not None:
+            self.path_of(job).parent.mkdir(exist_ok=True)
+            _files.write_atomically(self.path_of(job), encode_shots(job, bits))
+        self._shots[job.number], job.state = bits.astype(bool), State.DONE
 
     def read_shots(self, job: Job) -> np.ndarray:
         """The job's bits, with a row per shot and the qubits in the model's order."""
-        if self.directory is None:
-            return self._held[job.number]
-        path, width = self._path(job), len(self.header["qubits"])
+        if job.number not in self._shots:
+            self._shots[job.number] = self._decoded(job)
+        return self._shots[job.number]
+
+    def path_of(self, job: Job) -> Path:
+        return (self.directory or Path()) / "shots" / f"{job.number:06d}.npz"
+
+    def _decoded(self, job: Job) -> np.ndarray:
+        path, width = self.path_of(job), len(self.header["qubits"])
         try:
             data = path.read_bytes()
         except FileNotFoundError:
@@ -150,8 +176,8 @@ class Run:
             ) from None
         try:
             # The archive checks a CRC of each array as it is read.
-            with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-                packed, job_id = archive["packed_bits"], str(archive["job_id"])
+            with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+                packed, job_id = arrays["packed_bits"], str(arrays["job_id"])
             if job_id == job.job_id and packed.shape[1:] == (-(-width // 8),) and len(packed):
                 return np.unpackbits(packed, axis=1, count=width).view(bool)
         except MemoryError:
@@ -162,9 +188,6 @@ class Run:
             f"{path} is damaged. Restore it, or move it away and run the experiment again: "
             "Quantum Engine returns a finished job's shots without running it twice."
         )
-
-    def _path(self, job: Job) -> Path:
-        return (self.directory or Path()) / "shots" / f"{job.number:06d}.npz"
 
 
 def encode_shots(job: Job, bits: np.ndarray) -> bytes:

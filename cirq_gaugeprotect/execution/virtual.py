@@ -68,13 +68,13 @@ class VirtualSampler(cirq.Sampler):
             n * len(circuit.all_qubits()) for n, circuit in zip(shots, circuits, strict=True)
         )
         _machine.require_memory(10 * bits, f"Taking {sum(shots):,} shots", "Ask for fewer.")
-        records = dict(self._sample(circuits, shots, self._rng.spawn(len(points))))
+        records = dict(self.sample_each(circuits, shots, self._rng.spawn(len(points))))
         results: list[list[cirq.Result]] = [[] for _ in programs]
         for point, (i, resolver) in enumerate(points):
             results[i].append(cirq.ResultDict(params=resolver, records=records[point]))
         return results
 
-    def _sample(
+    def sample_each(
         self,
         circuits: Sequence[cirq.AbstractCircuit],
         shots: Sequence[int],
@@ -82,7 +82,7 @@ class VirtualSampler(cirq.Sampler):
     ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
         """Yields each circuit's index and records as soon as they are ready."""
         lists = [unrolled(circuit) for circuit in circuits]
-        for qubits, members in self._check(lists).items():
+        for qubits, members in self.check(lists).items():
             noise = cirq_google.NoiseModelFromGoogleNoiseProperties(self._rates.restricted(qubits))
             noisy = functools.cache(functools.partial(_noisy, noise, qubits))
             if self._use_density_matrix([(lists[i], shots[i]) for i in members], len(qubits)):
@@ -104,7 +104,7 @@ class VirtualSampler(cirq.Sampler):
                 records = simulator.run(circuit, repetitions=shots[i]).records
                 yield i, {key: bits[order].astype(bool) for key, bits in records.items()}
 
-    def _check(
+    def check(
         self, circuits: Sequence[Sequence[cirq.Moment]]
     ) -> dict[tuple[cirq.Qid, ...], list[int]]:
         """Refuses what cannot be sampled honestly, and groups the circuits by their qubits."""

@@ -1,57 +1,118 @@
-"""The compiled circuit of each task in an experiment."""
+"""The compiled circuit of each task: the stored one, or else a new one."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Iterable
+import functools
+from collections.abc import Iterable, Sequence
 
 import cirq
-import numpy as np
 
-from cirq_gaugeprotect.circuits.trotter import trotter_circuit
-from cirq_gaugeprotect.compiler import compensation, suppression
-from cirq_gaugeprotect.compiler.compiler import CompiledCircuit, Compiler
-from cirq_gaugeprotect.devices.device import Device
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.compiler import layers
+from cirq_gaugeprotect.compiler.compiler import Compiler
 from cirq_gaugeprotect.devices.placement import QubitMap
-from cirq_gaugeprotect.execution.run_directory import Task
-from cirq_gaugeprotect.experiments.mitigation import Mitigation
-from cirq_gaugeprotect.theory.quench import Quench
+from cirq_gaugeprotect.execution.destination import Destination
+from cirq_gaugeprotect.execution.jobs import State, Task
+from cirq_gaugeprotect.execution.run_directory import Run
+from cirq_gaugeprotect.experiments.identity import stored_placement
+from cirq_gaugeprotect.experiments.measures.measure import Measure
+from cirq_gaugeprotect.experiments.question import Question
+from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 
 
-def compile_tasks(
-    tasks: Iterable[Task],
-    quench: Quench,
-    dt: float,
-    order: int,
-    device: Device,
-    qubit_map: QubitMap,
-    mitigation: Mitigation,
-) -> dict[Task, CompiledCircuit]:
-    qubits, rates = quench.model.qubits, device.rates
-    # Twirling and decoupling change the frame around each gate, so compensation must follow them.
-    is_reframed = bool(mitigation.twirling or mitigation.dynamical_decoupling)
-    compensate = bool(mitigation.phase_compensation)
-    compiler = Compiler(device, qubit_map, compensate=compensate and not is_reframed)
-    circuits = {}
-    for task in tasks:
-        if task.kind in ("zeros", "ones"):
-            flips = cirq.Moment(cirq.X.on_each(qubits) if task.kind == "ones" else [])
-            circuits[task] = compiler.compile([flips, *quench.model.measurement()])
-            continue
-        variant = quench if task.kind == "main" else quench.replace(protection=None)
-        compiled = compiler.compile(
-            trotter_circuit(variant, dt, task.step, order=order, measure=True)
-        )
-        moments = list(compiled.circuit)
-        if mitigation.twirling:
-            rng = np.random.default_rng([task.step, task.instance])  # The same when a run resumes.
-            in_place = Compiler(device, {qubit: qubit for qubit in qubit_map.values()})
-            moments = list(
-                in_place.compile(suppression.twirled(moments, device.native.gate, rng)).circuit
+class Circuits:
+    """Places a question, and compiles each of its circuits when it is first asked for.
+
+    Attributes:
+        qubit_map: The placement.
+        companions: The measures' own circuits that go with each batch.
+    """
+
+    def __init__(
+        self,
+        question: Question,
+        measures: Sequence[Measure],
+        run: Run,
+        destination: Destination,
+        by_calibration: bool,
+    ) -> None:
+        self._question, self._measures, self._run = question, measures, run
+        self._destination, self._device = destination, destination.device
+        self.companions = {
+            Task(label, measure.name): moments
+            for measure in measures
+            for label, moments in measure.companions(question.model.qubits).items()
+        }
+        self.qubit_map: QubitMap = stored_placement(run, question.model.qubits)
+        if not self.qubit_map:
+            self.qubit_map = question.place(self._device if by_calibration else self._device.blind)
+            run.header["placement"] = [[q.row, q.col] for q in self.qubit_map.values()]
+        elif self._device.layout not in (None, tuple(self.qubit_map.values())):
+            raise ValueError(
+                f"{run.directory} holds shots from the qubits {run.header['placement']!r:.200}, "
+                f"not from this layout. Use another directory.{destination.reassurance}"
             )
-        if mitigation.dynamical_decoupling:
-            moments = suppression.decoupled(moments)
-        if compensate and is_reframed and rates is not None:
-            moments = compensation.compensate_gates(moments, rates)
-        circuits[task] = dataclasses.replace(compiled, circuit=cirq.Circuit.from_moments(*moments))
-    return circuits
+        self._plain = functools.cache(self._compiled)
+        self._sampled = {
+            job.task for job in run.jobs if job.state == State.DONE and not job.circuit
+        }
+
+    def __call__(self, task: Task) -> cirq.AbstractCircuit:
+        if (circuit := self._run.circuit(task)) is None:
+            circuit = self._destination.sent_circuit(task) or self._new(task)
+            self._run.set_circuit(task, circuit)
+        return circuit
+
+    def require_usable(self, tasks: Iterable[Task]) -> None:
+        """Refuses stored circuits on qubits or couplers that the device has lost."""
+        moments = {moment for task in tasks for moment in self(task)}
+        pairs = {pair for moment in moments for pair in layers.coupled_pairs(moment)}
+        self._require({qubit for moment in moments for qubit in moment.qubits}, pairs)
+
+    def _require(self, qubits: Iterable[cirq.Qid], pairs: Iterable[tuple[cirq.Qid, ...]]) -> None:
+        usable = self._device.couplers
+        lost = [f"the qubit {qubit}" for qubit in sorted(qubits) if qubit not in usable]
+        lost += [
+            f"the coupler of {a} and {b}" for a, b in sorted(pairs) if not usable.has_edge(a, b)
+        ]
+        if lost:
+            raise ValueError(
+                f"The run in {self._run.directory} needs {lost[0]}, which {self._device.name} has "
+                "lost or which is excluded. Shots from other qubits would not be comparable, so "
+                "run again once it is back, or take the rest in another directory."
+                + self._destination.reassurance
+            )
+
+    def _new(self, task: Task) -> cirq.FrozenCircuit:
+        if task.owner:
+            measurement = cirq.measure(self._question.model.qubits, key=MEASUREMENT_KEY)
+            compiled = self._compiler.compile([*self.companions[task], cirq.Moment(measurement)])
+            return compiled.circuit.freeze()
+        if task in self._sampled:
+            self._sampled.clear()
+            _checks.warn(
+                f"{self._run.directory} began in version 1, which kept no circuits. The new shots "
+                "come from circuits with the same unitary, whose pulses may differ."
+            )
+        moments = self._plain(task.label)
+        for measure in self._measures:
+            moments = measure.rewrite(moments, task, self._device)
+        return cirq.FrozenCircuit.from_moments(*moments)
+
+    def _compiled(self, label: str) -> list[cirq.Moment]:
+        moments = self._question.entries[label].moments()
+        compiler, moments = self._compiler, [*moments, *self._question.model.measurement()]
+        with _checks.located(f"The circuit {_checks.quote(label)}"):
+            return list(compiler.compile(moments).circuit)
+
+    @functools.cached_property
+    def _compiler(self) -> Compiler:
+        # With one of its couplers gone, the compiler would go round the long way with swaps.
+        layout = self.qubit_map
+        self._require(layout.values(), [(layout[a], layout[b]) for a, b in self._question.bonds])
+        options = {
+            name: value
+            for measure in self._measures
+            for name, value in measure.compiler_options(self._measures).items()
+        }
+        return Compiler(self._device, self.qubit_map, **options)

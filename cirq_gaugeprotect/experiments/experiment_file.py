@@ -15,8 +15,8 @@ import sympy
 from cirq_gaugeprotect import _checks, _limits, _toml
 from cirq_gaugeprotect.devices.config import VIRTUAL_PROCESSORS, find_config
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
+from cirq_gaugeprotect.experiments.question import checked_steps
 from cirq_gaugeprotect.experiments.sweeps import sweep
-from cirq_gaugeprotect.experiments.workload import checked_steps
 from cirq_gaugeprotect.simulation.digital import METHODS
 from cirq_gaugeprotect.simulation.truncation import checked_bound
 from cirq_gaugeprotect.theory import errors, protection

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence, Set
 from typing import Any
 
 import cirq
@@ -12,6 +12,25 @@ import cirq
 from cirq_gaugeprotect import _checks, _limits
 
 Point = Iterable[tuple[cirq.TParamKey, Any]]
+
+
+def sweep_values(
+    symbols: Set[str], params: cirq.Sweepable, columns: Collection[str]
+) -> list[dict[str, float]]:
+    """The value of each symbol at each point. A table will have these other `columns`."""
+    if clash := symbols & set(columns):
+        raise ValueError(f"The symbol {min(clash)!r} has the name of a column. Rename it.")
+    values = [
+        {str(name): _checks.real(f"The value of {name}", value) for name, value in point}
+        for point in listed_points(params)
+    ]
+    for each in values or [{}]:
+        if each.keys() != symbols or not values:
+            raise ValueError(
+                f"The sweep sets {sorted(each)}, but the symbols in use are {sorted(symbols)}. "
+                "Give values for just those."
+            )
+    return values
 
 
 def listed_points(params: cirq.Sweepable) -> list[Point]:

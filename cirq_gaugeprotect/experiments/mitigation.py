@@ -5,12 +5,17 @@ from __future__ import annotations
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.analysis.postselection import MODES
+from cirq_gaugeprotect.experiments.measures.compensation import Compensation
+from cirq_gaugeprotect.experiments.measures.decoupling import Decoupling
+from cirq_gaugeprotect.experiments.measures.measure import Measure
+from cirq_gaugeprotect.experiments.measures.readout import Readout
+from cirq_gaugeprotect.experiments.measures.twirling import Twirling
 
 _MOST_QUBITS_FOR_GLOBAL = 16
 
 
 class Mitigation(Value):
-    """What `run_experiment` does against noise, besides the protection that the quench holds.
+    """What a run does against noise, besides the protection that its circuits hold.
 
     The defaults are those that helped on virtual Willow at no cost in device time; see the table
     in `docs/experiments.md`.
@@ -62,14 +67,26 @@ class Mitigation(Value):
             twirling=int(twirling),
         )
 
-    def _mode(self, num_qubits: int) -> str:
+    def measures(self) -> list[Measure]:
+        """Those that need or change circuits, in the order in which they do."""
+        return [
+            Readout(),
+            *[Twirling(self.twirling)] * bool(self.twirling),
+            *[Decoupling()] * self.dynamical_decoupling,
+            *[Compensation()] * bool(self.phase_compensation),
+        ]
+
+    def mode(self, num_qubits: int) -> str:
+        """The post-selection for a lattice of this size."""
         if self.postselection != "auto":
             return self.postselection
         return "global" if num_qubits <= _MOST_QUBITS_FOR_GLOBAL else "local"
 
-    def _analysis(self) -> dict[str, object]:
+    def analysis_switches(self) -> dict[str, object]:
         """The switches that leave the circuits alone."""
         return {n: getattr(self, n) for n in ("readout_correction", "postselection", "radius")}
 
-    def _circuits(self) -> dict[str, object]:
-        return {n: value for n, value in self.arguments().items() if n not in self._analysis()}
+    def circuit_switches(self) -> dict[str, object]:
+        return {
+            n: value for n, value in self.arguments().items() if n not in self.analysis_switches()
+        }

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from cirq_gaugeprotect import _files
-from cirq_gaugeprotect.execution.run_directory import MANIFEST
+from cirq_gaugeprotect.execution.run_directory import holds_run
 from cirq_gaugeprotect.experiments.experiment_file import Experiment
 from cirq_gaugeprotect.simulation.digital import simulate
 
@@ -55,7 +55,7 @@ def require_own(directory: Path, experiment: Experiment) -> None:
     """Refuses a folder in which this experiment would replace results that it does not repeat."""
     present = [name for name in PRODUCTS if (directory / name).exists()]
     stored = _read(directory).get(TABLE)
-    has_shots = (directory / MANIFEST).exists()
+    has_shots = holds_run(directory)
     if not present or (stored is None and has_shots):
         return
     if stored is None:

@@ -1,27 +1,72 @@
-"""`run_experiment` and its dry run."""
+"""`run_circuits`, `run_experiment` and their dry runs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cirq
 
 from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.devices.device import DeviceLike
+from cirq_gaugeprotect.execution.destination import Destination
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
-from cirq_gaugeprotect.experiments.request import ExperimentPlan, Request
+from cirq_gaugeprotect.experiments.plan import ExperimentPlan
+from cirq_gaugeprotect.experiments.question import Question, about_circuits, about_quench
+from cirq_gaugeprotect.experiments.request import Request
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.theory.quench import Quench
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike
+
+
+def run_circuits(
+    circuits: Mapping[str, cirq.AbstractCircuit],
+    model: ConstraintsLike,
+    repetitions: int = 1000,
+    *,
+    params: cirq.Sweepable = None,
+    device: DeviceLike = "willow_pink",
+    sampler: cirq.Sampler | None = None,
+    directory: _files.PathLike | None = None,
+    seed: int | None = None,
+    mitigation: Mitigation | None = None,
+    progress: bool = False,
+) -> ExperimentResult:
+    """Places and compiles circuits of your own for a device, samples them, and estimates ε.
+
+    All circuits run on the same qubits, in random order, after two readout calibration circuits.
+
+    Args:
+        circuits: By label, without measurements. They may use qubits that the model does not.
+        model: A model, a `Symmetry`, or commuting generators whose targets are zero. It gives the
+            measurement, with any change of basis.
+        repetitions: The shots wanted for each circuit. Those already in `directory` count.
+        params: Values for all symbols, such as `cirq.Points("V", [0, 2, 4])`. Every circuit runs
+            at each point, and the table gets a column per symbol.
+        device: See `load_device`. A real processor runs the circuits through Quantum Engine;
+            for any other device, Google's noise model of it does.
+        sampler: Runs the compiled circuits instead.
+        directory: Keeps every circuit and shot; Quantum Engine needs one. A later call resumes,
+            and may ask for more shots, circuits or points.
+        seed: For the order of the jobs and for a virtual device's shots.
+        mitigation: The measures against noise. `Mitigation()` by default.
+        progress: Show on standard error how far it is, and what it waits for.
+
+    Raises:
+        SubmissionError: If the run cannot go on. Finished shots are kept.
+    """
+    with Destination(device, sampler, directory, progress=progress) as destination:
+        question = about_circuits(circuits, model, params)
+        return Request(question, destination, repetitions, seed, mitigation).run()
 
 
 def run_experiment(
     quench: Quench,
-    dt: float,
+    dt: cirq.TParamVal,
     steps: int | Iterable[int],
     repetitions: int = 1000,
     *,
+    params: cirq.Sweepable = None,
     device: DeviceLike = "willow_pink",
     sampler: cirq.Sampler | None = None,
     directory: _files.PathLike | None = None,
@@ -31,58 +76,60 @@ def run_experiment(
     mitigation: Mitigation | None = None,
     progress: bool = False,
 ) -> ExperimentResult:
-    """Compiles a quench for a device, samples it at several depths, and estimates ε.
-
-    Two readout calibration circuits go with the experiment, and all jobs run in random order.
+    """`run_circuits` for the Trotter circuits of a quench, which has the other arguments.
 
     Args:
-        quench: What to run, with no symbols.
-        dt: δt, in units of 1/J.
+        quench: What to run. With `params` it may hold symbols, for V above all.
+        dt: δt, in units of 1/J. With `params` it may be a symbol too.
         steps: The depths to sample, such as [0, 2, 4]. A number n means 0 … n.
-        repetitions: The shots wanted for each circuit. Those already in `directory` count.
-        device: See `load_device`. A real processor runs the circuits through Quantum Engine;
-            for any other device, Google's noise model of it does.
-        sampler: Runs the compiled circuits instead.
-        directory: Keeps every shot; Quantum Engine needs one. A call with the same experiment
-            resumes, and may ask for more shots or more depths.
-        seed: For the order of the jobs and for a virtual device's shots.
         order: The Trotter order, 1 or 2.
         compare_bare: Also run each depth without the protection.
-        mitigation: The measures against noise. `Mitigation()` by default.
-        progress: Show a progress bar on standard error.
-
-    Raises:
-        SubmissionError: If the run cannot go on. Finished shots are kept.
     """
-    request = Request(
-        quench,
-        dt,
-        steps,
-        repetitions,
-        device=device,
-        sampler=sampler,
-        directory=None if directory is None else Path(directory),
-        seed=seed,
-        order=order,
-        compare_bare=compare_bare,
-        mitigation=mitigation,
-    )
-    return request.run(progress)
+    with Destination(device, sampler, directory, progress=progress) as destination:
+        question = about_quench(quench, dt, steps, order, compare_bare, params)
+        return Request(question, destination, repetitions, seed, mitigation).run()
+
+
+def plan_circuits(
+    circuits: Mapping[str, cirq.AbstractCircuit],
+    model: ConstraintsLike,
+    repetitions: int = 1000,
+    *,
+    params: cirq.Sweepable = None,
+    **options: Any,
+) -> ExperimentPlan:
+    """The dry run of `run_circuits`, with the same arguments. It sends and writes nothing.
+
+    Every circuit is compiled, validated and checked against the limits of Quantum Engine.
+    """
+    return _plan(about_circuits(circuits, model, params), repetitions, **options)
 
 
 def plan_experiment(
     quench: Quench,
-    dt: float,
+    dt: cirq.TParamVal,
     steps: int | Iterable[int],
     repetitions: int = 1000,
     *,
-    directory: _files.PathLike | None = None,
+    params: cirq.Sweepable = None,
+    order: int = 1,
+    compare_bare: bool = False,
     **options: Any,
 ) -> ExperimentPlan:
-    """The dry run of `run_experiment`, with the same arguments. It sends and writes nothing.
+    """The dry run of `run_experiment`, with the same arguments. See `plan_circuits`."""
+    question = about_quench(quench, dt, steps, order, compare_bare, params)
+    return _plan(question, repetitions, **options)
 
-    Every circuit is compiled, validated and checked against the limits of Quantum Engine.
-    """
-    options.pop("progress", None)
-    path = None if directory is None else Path(directory)
-    return Request(quench, dt, steps, repetitions, directory=path, **options).plan()
+
+def _plan(
+    question: Question,
+    repetitions: int,
+    device: DeviceLike = "willow_pink",
+    sampler: cirq.Sampler | None = None,
+    directory: _files.PathLike | None = None,
+    seed: int | None = None,
+    mitigation: Mitigation | None = None,
+    progress: bool = False,
+) -> ExperimentPlan:
+    with Destination(device, sampler, directory, dry=True) as destination:
+        return Request(question, destination, repetitions, seed, mitigation).plan()

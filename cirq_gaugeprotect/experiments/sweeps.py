@@ -17,7 +17,7 @@ import pandas as pd
 from cirq_gaugeprotect import _checks, _files, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect.experiments.array_files import Arrays
-from cirq_gaugeprotect.experiments.grids import listed_points
+from cirq_gaugeprotect.experiments.grids import sweep_values
 from cirq_gaugeprotect.experiments.sweep_store import SweepStore
 from cirq_gaugeprotect.simulation import truncation
 from cirq_gaugeprotect.simulation.digital import METHODS, forecast_seconds, simulate_quietly
@@ -80,7 +80,11 @@ def sweep(
         example = "a concurrent.futures.Executor, such as Dask's client.get_executor()"
         _checks.instance("executor", executor, concurrent.futures.Executor, example)
     require_width(checked_quench(quench))
-    values = _values(quench, _checks.parameter("dt", dt), params)
+    symbols = {
+        *cirq.parameter_names(checked_quench(quench)),
+        *cirq.parameter_names(_checks.parameter("dt", dt)),
+    }
+    values = sweep_values(symbols, params, [*_COLUMNS, "resonant"])
     points = [_point(dt, each, steps, duration) for each in values]
     count = sum(point.steps + 1 for point in points) if every_step else len(points)
     _machine.require_memory(
@@ -121,23 +125,6 @@ def sweep(
             stacklevel=2,
         )
     return pd.DataFrame(table).drop(columns=["truncation_error"] * (max_violation is None))
-
-
-def _values(quench: Quench, dt: cirq.TParamVal, params: cirq.Sweepable) -> list[dict[str, float]]:
-    symbols = {*cirq.parameter_names(quench), *cirq.parameter_names(dt)}
-    if clash := symbols.intersection([*_COLUMNS, "resonant"]):
-        raise ValueError(f"The symbol {min(clash)!r} has the name of a column. Rename it.")
-    values = [
-        {str(name): _checks.real(f"The value of {name}", value) for name, value in point}
-        for point in listed_points(params)
-    ]
-    for each in values or [{}]:
-        if each.keys() != symbols or not values:
-            raise ValueError(
-                f"The sweep sets {sorted(each)}, but the quench and dt have the symbols "
-                f"{sorted(symbols)}. Give values for just those."
-            )
-    return values
 
 
 def _point(

@@ -14,6 +14,7 @@ from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.circuits.trotter import trotter_step
+from cirq_gaugeprotect.compiler.compensation import compensate_gates
 from cirq_gaugeprotect.compiler.compiler import Compiler
 from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
 from cirq_gaugeprotect.devices.placement import place
@@ -177,9 +178,10 @@ def _on_device(
             f"The calibration of {device.name} has no coherent errors to tune against."
         )
     qubit_map, errors = place(bare.model, device), device.rates.coherent
-    compiler = Compiler(device, qubit_map, keep_z_layers=True, compensate=compensate)
+    compiler = Compiler(device, qubit_map, keep_z_layers=True, compensate_blocks=compensate)
     back = {placed: qubit for qubit, placed in qubit_map.items()}
     moments = list(compiler.compile(trotter_step(bare, dt, order=order)).circuit)
+    moments = compensate_gates(moments, device.rates) if compensate else moments
     (middle,) = [i for i, moment in enumerate(moments) if any(op.tags for op in moment)]
     before, after = (
         qsim_engine.fused(

@@ -1,63 +1,40 @@
-"""How much an experiment asks for, judged before any circuit is built."""
+"""Refuses an absurd request before anything is built, and announces a long compilation."""
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Collection, Iterable
-
-from cirq_google.engine import engine_validator
+from collections.abc import Mapping
 
 from cirq_gaugeprotect import _limits, _machine
-from cirq_gaugeprotect.execution.run_directory import CALIBRATION, Task
-from cirq_gaugeprotect.experiments.mitigation import Mitigation
+from cirq_gaugeprotect.execution import limits
+from cirq_gaugeprotect.execution.destination import Destination
+from cirq_gaugeprotect.execution.engine_backend import EngineBackend
+from cirq_gaugeprotect.execution.jobs import Task
+from cirq_gaugeprotect.experiments.question import Question
 
 _STEPS_IN_ALL = _limits.Limit(10**7, "steps", "List fewer depths, such as steps = [0, 10, 20].")
 _BITS = _limits.Limit(10**12, "bits", "Ask for fewer repetitions.")
 
 
-def checked_steps(steps: int | Iterable[int]) -> list[int]:
-    if isinstance(steps, numbers.Number):
-        last = _limits.STEPS.checked("steps", steps)
-        _limits.CIRCUITS.require(
-            f"steps = {last} asks for every depth up to it, which is", last + 1
-        )
-        return list(range(last + 1))
-    listed = _limits.CIRCUITS.listed("steps", steps)
-    depths = [_limits.STEPS.checked("Each of steps", depth) for depth in listed]
-    if not depths:
-        raise ValueError("steps is empty. Give the depths to sample, such as [0, 2, 4].")
-    return sorted(set(depths))
-
-
-def require_limits(
-    depths: list[int], kinds: int, instances: int, repetitions: int, width: int
+def require_sane(
+    question: Question, wanted: Mapping[Task, int], destination: Destination, reframed: bool
 ) -> None:
-    """Each number may be within its limit while their product is not."""
-    what = f"{len(depths)} depths up to {depths[-1]} steps"
-    what += f", each twirled {instances} times," * (instances > 1)
-    _limits.CIRCUITS.require(
-        f"For {what} the number of circuits is", len(depths) * kinds * instances
-    )
-    _STEPS_IN_ALL.require(f"For {what} the sum of all steps is", sum(depths) * kinds * instances)
-    bits = (len(depths) * kinds + len(CALIBRATION)) * repetitions * width
-    _BITS.require(f"For {repetitions} repetitions of {what} the size of the results is", bits)
+    """Each number may be within its limit while their product is not.
 
-
-def require_shallow(tasks: Collection[Task]) -> None:
-    """A step takes a moment at least, so this much is known before hours of compiling."""
-    if (deepest := max(task.step for task in tasks)) > engine_validator.MAX_MOMENTS:
-        raise ValueError(
-            f"A circuit of {deepest} steps is past the {engine_validator.MAX_MOMENTS} moments "
-            "that Quantum Engine takes. Use fewer steps."
-        )
-
-
-def announce(tasks: Collection[Task], width: int, order: int, mitigation: Mitigation) -> None:
-    """Circuits share their moments, unless twirling or decoupling makes each its own."""
-    steps, cure = sum(task.step for task in tasks), _STEPS_IN_ALL.cure
-    what = f"Compiling {steps} steps of {width} qubits, over all circuits,"
-    twirled, decoupled = bool(mitigation.twirling), mitigation.dynamical_decoupling
-    per_step = 500 + (twirled or decoupled) * 4000 * width
-    _machine.require_memory(steps * order * per_step, what, cure)
-    seconds = 3e-4 + width * (5e-3 * twirled + 2e-2 * decoupled)
-    _limits.announce(what, len(tasks) * width * 2e-4 + steps * order * seconds, cure)
+    Circuits share their moments, unless they are `reframed` by twirling or decoupling.
+    """
+    depths = [question.entries[task.label].columns.get("step", 0) for task in wanted]
+    steps, shots, width = sum(depths), sum(wanted.values()), len(question.model.qubits)
+    what = f"For {len(wanted)} circuits of up to {max(depths)} steps"
+    _STEPS_IN_ALL.require(f"{what} the sum of all steps is", steps)
+    each = shots // len(question.entries)
+    _BITS.require(f"{what} and {each} repetitions, the size of the results is", shots * width)
+    if destination.dry or isinstance(destination.backend, EngineBackend):
+        limits.check_steps(max(depths))
+    if not destination.dry:
+        # The analysis holds every shot, a byte per bit, in up to three copies.
+        cure = "Ask for fewer repetitions."
+        _machine.require_memory(3 * width * shots, f"Analysing {shots} shots", cure)
+    task = f"Compiling {steps} steps of {width} qubits, over all circuits,"
+    _machine.require_memory(steps * (1000 + reframed * 1000 * width), task, _STEPS_IN_ALL.cure)
+    seconds = len(question.entries) * width * 2e-4 + steps * (3e-4 + reframed * 3e-4 * width)
+    _limits.announce(task, seconds, _STEPS_IN_ALL.cure)

@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect.experiments.main_job import NAMES
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.plots.legends import legend_below
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 
 COLORS = {True: "#0072b2", False: "#d55e00"}  # Protected and bare; safe for colour-blind readers.
-NAMES = {True: "protected", False: "bare"}
 TIME_LABEL, VIOLATION_LABEL = r"time $t$ ($1/J$)", r"gauge violation $\varepsilon$"
 ROUNDING = 1e-18  # Where ε is zero, values like 1e-32 are left, and they would stretch the axis.
 
@@ -85,7 +85,7 @@ def plot_density(
         _plot_curve(ax, result.times, result.matter_density.mean(axis=1), style)
     else:
         for protected, rows, own in _groups(result, style):
-            if result._mode != "off" and "label" not in style:
+            if result.postselection != "off" and "label" not in style:
                 own["label"] = f"{NAMES[protected]}, post-selected"
             _plot_points(
                 ax, rows.time, rows.matter_density, rows.density_low, rows.density_high, own

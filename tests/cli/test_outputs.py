@@ -6,6 +6,7 @@ import pytest
 
 from cirq_gaugeprotect.experiments import main_job, outputs
 from cirq_gaugeprotect.paper import reproduce
+from cirq_gaugeprotect.plots import report
 from tests.oracle import SAMPLES
 
 OTHER_PHYSICS = [
@@ -26,7 +27,7 @@ def plots_of_text(monkeypatch):
     def save(reports, path, plot=None):
         path.write_text(" ".join(report.experiment.name for report in reports))
 
-    monkeypatch.setattr(main_job, "save_plot", save)
+    monkeypatch.setattr(report, "save_plot", save)
 
 
 def contents(folder="results"):

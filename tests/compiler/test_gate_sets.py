@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cirq_gaugeprotect.compiler import factorization, single_qubit
-from cirq_gaugeprotect.compiler.gate_sets import GATE_SETS, A, B, count_two_qubit
+from cirq_gaugeprotect.compiler.gate_sets import A, B, count_two_qubit, synthesize
+from cirq_gaugeprotect.devices.native_gates import NATIVE_GATES
 
 PAULIS = [cirq.kron(*[cirq.unitary(p)] * 2) for p in (cirq.X, cirq.Y, cirq.Z)]
 # The corners, edges and faces of the Weyl chamber are where a decomposition has most freedom.
@@ -18,7 +19,7 @@ CHAMBER = [
     for z, y, x in itertools.combinations_with_replacement(SPECIAL, 3)
     for sign in (1, -1)[: 1 + (z > 0)]
 ]
-each_gate_set = pytest.mark.parametrize("gate_set", GATE_SETS, ids=lambda g: str(g.gate))
+each_gate_set = pytest.mark.parametrize("gate_set", NATIVE_GATES, ids=lambda g: str(g.gate))
 
 
 def dressed(coefficients, seed):
@@ -42,10 +43,10 @@ def assert_same_gates(first, second):
 
 
 def assert_exact_and_stable(gate_set, matrix):
-    ops = gate_set.synthesize(matrix)
+    ops = synthesize(gate_set.gate, matrix)
     unitary = cirq.Circuit(ops).unitary([A, B])
     cirq.testing.assert_allclose_up_to_global_phase(unitary, matrix, atol=2e-8)
-    assert_same_gates(ops, gate_set.synthesize(jittered(matrix, 1)))
+    assert_same_gates(ops, synthesize(gate_set.gate, jittered(matrix, 1)))
     return count_two_qubit(ops)
 
 

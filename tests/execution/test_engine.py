@@ -168,7 +168,8 @@ def test_refusals_get_one_plain_line(server, tmp_path, capsys, method, code, mes
     assert main(write_files(server, tmp_path)) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
-    assert server.calls[method] == 1
+    is_own = code == StatusCode.INVALID_ARGUMENT  # The fault of one job does not stop the others.
+    assert server.calls[method] == (15 if is_own else 1)
 
 
 def test_missing_credentials(server):
@@ -183,7 +184,7 @@ def test_missing_credentials(server):
 def test_a_dry_run_sends_and_writes_nothing(server, tmp_path, capsys):
     assert main([*write_files(server, tmp_path), "--dry-run"]) == 0
     assert "15 jobs, 4600 shots, roughly" in capsys.readouterr().out
-    assert set(server.calls) == {"GetQuantumProcessor", "GetQuantumCalibration"}
+    assert set(server.calls) == {"GetQuantumProcessor", "GetQuantumProcessorConfig"}
     assert not (tmp_path / "job").exists()
 
 
@@ -208,7 +209,7 @@ def test_limits_are_checked_before_anything_is_sent(server, tmp_path):
         run(server, None)
     assert not server.programs
     plan = gp.plan_experiment(QUENCH, 0.3, [1], 12_000_001)
-    assert sorted(plan.jobs.query("kind == 'main'").shots) == [4_000_000, 4_000_000, 4_000_001]
+    assert sorted(plan.jobs.query("kind == 'main'").shots) == [1_333_333] * 5 + [1_333_334] * 4
 
 
 def test_engines_own_sampler_takes_the_same_safe_path(server, tmp_path):
@@ -252,4 +253,4 @@ def test_a_killed_process_resumes_and_runs_each_job_once(server, tmp_path):
     assert 0 < len(list(tmp_path.glob("job/shots/*.npz"))) < 15
     subprocess.run(command, check=True, timeout=120)
     assert_each_job_ran_once_and_is_kept(server, tmp_path / "job", 15)
-    assert len(json.loads((tmp_path / "job" / "run.json").read_text())["runs"]) == 3
+    assert len(json.loads((tmp_path / "job" / "run.json").read_text())["runs"]) == 2

@@ -53,8 +53,8 @@ def test_the_manifest_records_the_run_and_its_order_is_shuffled(tmp_path):
     stored = json.loads((tmp_path / "run.json").read_text())
     assert stored["placement"] == [[q.row, q.col] for q in result.qubit_map.values()]
     assert stored["runs"][0]["cirq-core"] == cirq.__version__
-    steps = [job["task"]["step"] for job in stored["jobs"] if job["task"]["kind"] == "main"]
-    assert steps != sorted(steps) == list(range(9))
+    steps = [job["task"]["label"] for job in stored["jobs"] if not job["task"]["owner"]]
+    assert steps != sorted(steps) == [f"step {n}" for n in range(9)]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,10 @@ def test_a_different_experiment_is_refused(tmp_path, change, message):
 
 
 def test_a_second_writer_is_refused(tmp_path):
-    with submission.sole_writer(tmp_path), pytest.raises(gp.SubmissionError, match="Another run"):
+    with (
+        run_directory.sole_writer(tmp_path),
+        pytest.raises(gp.SubmissionError, match="Another run"),
+    ):
         run(tmp_path)
 
 
@@ -116,7 +119,8 @@ def test_a_full_disk_is_noticed_first_or_the_shots_are_rescued(tmp_path, monkeyp
         with pytest.raises(gp.SubmissionError, match="A copy is at"):
             run(tmp_path / "run", sampler=cirq.Simulator())
     (tmp_path / "run" / "shots").mkdir()
-    rescued = (tmp_path / "000001.npz").rename(tmp_path / "run" / "shots" / "000001.npz")
+    (copy,) = tmp_path.glob("*.npz")
+    rescued = copy.rename(tmp_path / "run" / "shots" / copy.name)
     content = rescued.read_bytes()
     assert list(run(tmp_path / "run", sampler=cirq.Simulator()).table.shots) == [200, 200]
     assert rescued.read_bytes() == content
@@ -142,7 +146,10 @@ def test_the_stored_run_of_version_1_opens_and_resumes(tmp_path):
     stored = gp.load_run(SAMPLES / "run_v1")
     assert (stored.quench, stored.dt, stored.device) == (QUENCH, 0.3, "willow_pink")
     shutil.copytree(SAMPLES / "run_v1", tmp_path / "run")
-    assert np.array_equal(run(tmp_path / "run", 300).shots(2)[:200], stored.shots(2))
+    with pytest.warns(UserWarning, match="version 1, which kept no circuits"):
+        result = run(tmp_path / "run", 300)
+    assert np.array_equal(result.shots(2)[:200], stored.shots(2))
+    assert list(gp.load_run(tmp_path / "run").table.shots) == [300, 300]
 
 
 def test_96_qubits_compile_validate_and_serialise_for_willow():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cirq_gaugeprotect.analysis.messages import warn
+from cirq_gaugeprotect._checks import warn
 from cirq_gaugeprotect.analysis.readers.column import Column
 from cirq_gaugeprotect.analysis.readers.side_columns import FEW, SideColumns, in_blocks
 

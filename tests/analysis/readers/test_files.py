@@ -194,7 +194,7 @@ def test_the_size_limit(tmp_path):
 def test_a_run_directory(capsys):
     run = gp.load_run(SAMPLES / "run_v1")
     assert np.array_equal(gp.read_shots(run.directory, run.quench.model, step=2), run.shots(2))
-    with pytest.raises(ValueError, match=r"steps \[0, 2\]"):
+    with pytest.raises(ValueError, match=r"\['step 0', 'step 2'\]. Give one"):
         gp.read_shots(run.directory, run.quench.model)
     assert main(["estimate", str(run.directory), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["table"][1]["violation"] == run.table.violation[1]

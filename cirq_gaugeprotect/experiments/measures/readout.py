@@ -1,14 +1,27 @@
-"""The readout calibration that belongs to each circuit's shots."""
+"""The readout calibration, which goes with every batch of shots."""
 
 from __future__ import annotations
 
 import collections
 from collections.abc import Mapping, Sequence
 
+import cirq
 import numpy as np
 
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
-from cirq_gaugeprotect.execution.run_directory import CALIBRATION, Job
+from cirq_gaugeprotect.execution.jobs import Job
+from cirq_gaugeprotect.experiments.measures.measure import Measure
+
+_LABELS = ("zeros", "ones")
+
+
+class Readout(Measure):
+    """Always runs, so that the correction can be turned on afterwards."""
+
+    name = "readout"
+
+    def companions(self, qubits: Sequence[cirq.Qid]) -> dict[str, list[cirq.Moment]]:
+        return dict(zip(_LABELS, ([], [cirq.Moment(cirq.X.on_each(qubits))]), strict=True))
 
 
 class Calibrations:
@@ -19,8 +32,8 @@ class Calibrations:
         self._shots: dict[tuple[int, int], int] = collections.Counter()
         self._wrong: dict[tuple[int, int], np.ndarray | int] = collections.defaultdict(int)
         for job, bits in finished:
-            if job.task in CALIBRATION:
-                key = job.batch, CALIBRATION.index(job.task)
+            if job.task.owner == Readout.name:
+                key = job.batch, _LABELS.index(job.task.label)
                 self._shots[key] += len(bits)
                 self._wrong[key] += np.count_nonzero(bits != key[1], axis=0)
 

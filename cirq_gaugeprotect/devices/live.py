@@ -1,0 +1,57 @@
+"""Real processors, which change: how to reach one, and what it is like now."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from typing import Any
+
+import cirq_google
+
+from cirq_gaugeprotect.devices import config
+from cirq_gaugeprotect.devices.connection import Connection
+from cirq_gaugeprotect.devices.device import Device, DeviceLike, from_file, live_device, load_device
+
+
+def connection_of(
+    device: DeviceLike, sampler: cirq_google.ProcessorSampler | None
+) -> Connection | None:
+    """The way to the real processor that these mean, if any. Nothing is asked of it yet."""
+    if sampler is not None:
+        processor: Any = sampler.processor
+        access = config.EngineConfig(
+            processor.project_id, sampler.device_config_name, sampler.run_name, sampler.snapshot_id
+        )
+        return Connection(processor.processor_id, access, processor.engine())
+    if isinstance(device, str | os.PathLike):
+        content = config.read_config(config.find_config(device))
+        return Connection(content.processor, content.engine, None) if content.engine else None
+    return device.connection if isinstance(device, Device) else None
+
+
+def current(
+    device: DeviceLike, sampler: cirq_google.ProcessorSampler | None, began_on: str
+) -> Device:
+    """`load_device`, but a real processor is read anew, and a sampler of Engine's names one.
+
+    Args:
+        device: Its choices of gate set, exclusions and layout are kept.
+        sampler: One of Engine's own, or None.
+        began_on: The configuration to take in place of the default one, which may have changed.
+    """
+    if sampler is None and isinstance(device, str | os.PathLike):
+        return from_file(config.find_config(device), None, began_on)
+    given = load_device(device)
+    if (connection := connection_of(given, sampler)) is None:
+        return given
+    if given.name not in (connection.processor, "custom"):
+        raise ValueError(
+            f"The sampler runs on {connection.processor!r}, but device is {given.name!r}. Pass "
+            f"device=load_device({connection.processor!r}, engine=engine), and no sampler."
+        )
+    now = live_device(connection, began_on)
+    kept = ["exclude_qubits", "exclude_couplers", "layout"]
+    if sampler is None and given.is_recalibrated:
+        kept += ["noise_properties", "calibration", "is_recalibrated"]
+    now = dataclasses.replace(now, **{name: getattr(given, name) for name in kept})
+    return load_device(now, gate_set=given.gate_set)

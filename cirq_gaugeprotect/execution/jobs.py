@@ -1,0 +1,80 @@
+"""What a run is made of: tasks, which name circuits, and the jobs that sample them."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """Names one compiled circuit.
+
+    Attributes:
+        label: The circuit's name.
+        owner: The measure against noise that needs it, or nothing if it is the user's.
+        variant: Which form of the circuit, such as (("instance", 3),).
+    """
+
+    label: str
+    owner: str = ""
+    variant: tuple[tuple[str, float], ...] = ()
+
+
+class State(enum.StrEnum):
+    PLANNED = "planned"  # Its ids are saved, so it may have been sent.
+    DONE = "done"
+    FAILED = "failed"
+    REPLACED = "replaced"  # Other jobs have taken its place.
+    TOO_LONG = "too_long"  # The processor does not take its circuit.
+
+
+@dataclasses.dataclass
+class Job:
+    """Some shots of one task.
+
+    Attributes:
+        batch: Jobs of one batch run close in time, and share their calibration circuits.
+        circuit: The name of its circuit in the directory, if that is known.
+        run: The index of the call that sent it, in the manifest's list of them.
+        time: When it was sent or, if that call saw it end, when it did. In seconds since 1970.
+    """
+
+    number: int
+    task: Task
+    batch: int
+    repetitions: int
+    program_id: str
+    job_id: str
+    seed: int
+    two_qubit_gates: int
+    depth: int
+    state: State = State.PLANNED
+    failure: str = ""
+    circuit: str = ""
+    run: int | None = None
+    time: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "task": {**vars(self.task), "variant": dict(self.task.variant)}}
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> Job:
+        task = Task(**{**content["task"], "variant": tuple(content["task"]["variant"].items())})
+        return cls(**{**content, "task": task, "state": State(content["state"])})
+
+
+class Failure(NamedTuple):
+    """A job that has ended for good without shots."""
+
+    reason: str
+
+    @property
+    def is_too_long(self) -> bool:
+        return "too long" in self.reason.lower()
+
+
+Outcome = np.ndarray | Failure  # Bits have a row per shot.

@@ -1,0 +1,117 @@
+"""Decides which jobs a run still needs. Nothing is written or sent here."""
+
+from __future__ import annotations
+
+import collections
+import time
+import uuid
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect.compiler.resources import count_resources
+from cirq_gaugeprotect.execution import limits
+from cirq_gaugeprotect.execution.jobs import Job, State, Task
+from cirq_gaugeprotect.execution.run_directory import Run
+
+FRESH_SECONDS = 3600.0  # How long a calibration serves.
+_LEAST_CALIBRATION = 1000
+
+
+class Planner:
+    """Adds jobs to a run. Those that it finds planned must not have been sent.
+
+    Args:
+        run: The run so far.
+        circuit_of: Gives a task's circuit, and is asked only for those that need shots.
+        companions: The calibration circuits that go first in each batch.
+        seed: For the order of the jobs, and for a virtual device's shots.
+        drifts: Whether the device changes with time, so that a calibration goes stale.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        circuit_of: Callable[[Task], cirq.AbstractCircuit],
+        companions: Collection[Task],
+        seed: int,
+        drifts: bool,
+    ) -> None:
+        self._run, self.circuit_of, self._companions = run, circuit_of, companions
+        self._seed, self._drifts = seed, drifts
+
+    def plan(self, wanted: Mapping[Task, int]) -> list[Job]:
+        """Returns the jobs that bring each task to its number of shots, in the order to send."""
+        run, closed = self._run, {j.task for j in self._run.jobs if j.state == State.TOO_LONG}
+        tasks = {*wanted, *self._companions} - closed
+        for job in [job for job in run.jobs if job.task in tasks]:
+            # A replacement finishes an earlier call's work, and so belongs to that call's batch.
+            if job.state == State.FAILED or (
+                job.state == State.PLANNED and job.repetitions > self._most_shots(job.task)
+            ):
+                job.state = State.REPLACED
+                self._add({job.task: job.repetitions}, job.batch)
+        missing = collections.Counter({task: wanted[task] for task in wanted if task in tasks})
+        for job in run.jobs:
+            if job.state in (State.PLANNED, State.DONE):
+                missing[job.task] -= (
+                    len(run.read_shots(job)) if run.has_shots(job) else job.repetitions
+                )
+        late = self.late([job for job in run.pending() if job.task in tasks])
+        if +missing or late:
+            self.start_batch(late + self._add(+missing, 0))
+        in_use = {job.batch for job in run.jobs if job.task not in self._companions}
+        for job in run.pending():
+            if job.batch not in in_use:  # All the jobs that it was to calibrate have moved on.
+                job.state = State.REPLACED
+        due = [job for job in run.pending() if job.task in tasks]
+        return sorted(due, key=lambda job: job.task not in self._companions)
+
+    def late(self, jobs: Sequence[Job]) -> list[Job]:
+        """Those of these unsent jobs whose calibration has gone stale."""
+        stale = {
+            job.batch
+            for job in self._run.jobs
+            if self._drifts and job.task in self._companions and job.state == State.DONE
+            if time.time() - (job.time or 0) > FRESH_SECONDS
+        }
+        return [job for job in jobs if job.batch in stale and job.task not in self._companions]
+
+    def start_batch(self, jobs: Sequence[Job]) -> list[Job]:
+        """Moves unsent jobs into a new batch, and returns that batch's calibration jobs."""
+        batch, shots = 1 + max(job.batch for job in self._run.jobs), collections.Counter[str]()
+        for job in jobs:
+            job.batch = batch
+            shots[job.task.label] += job.repetitions
+        size = max(*shots.values(), _LEAST_CALIBRATION)
+        return self._add(dict.fromkeys(self._companions, size), batch)
+
+    def _most_shots(self, task: Task) -> int:
+        return limits.most_shots(self.circuit_of(task), len(self._run.header["qubits"]))
+
+    def _add(self, shots: Mapping[Task, int], batch: int) -> list[Job]:
+        pieces, jobs, first = [], self._run.jobs, len(self._run.jobs)
+        for task, total in shots.items():
+            count = -(-total // self._most_shots(task))
+            resources = count_resources(self.circuit_of(task), None)
+            pieces += [(task, (total + k) // count, resources) for k in range(count)]
+        # A drifting device must not look like a trend in depth.
+        for index in np.random.default_rng([self._seed, first]).permutation(len(pieces)):
+            task, repetitions, resources = pieces[index]
+            # The ids are random, so that a copy of a directory never takes the original's shots.
+            name = f"gaugeprotect-{uuid.uuid4().hex}"
+            jobs.append(
+                Job(
+                    number=len(jobs) + 1,
+                    task=task,
+                    batch=batch,
+                    repetitions=repetitions,
+                    program_id=name,
+                    job_id=f"{name}-job",
+                    seed=self._seed,
+                    two_qubit_gates=resources.two_qubit_gates,
+                    depth=resources.depth,
+                )
+            )
+        return jobs[first:]

@@ -1,0 +1,146 @@
+"""`run_status` and `fetch_run`: a run's jobs, whatever has become of its experiment or device."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+
+import cirq_google
+import pandas as pd
+
+from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect.devices import live
+from cirq_gaugeprotect.devices.config import EngineConfig
+from cirq_gaugeprotect.devices.connection import Connection, SubmissionError
+from cirq_gaugeprotect.devices.device import DeviceLike
+from cirq_gaugeprotect.execution import engine_backend, submission
+from cirq_gaugeprotect.execution.engine_backend import EngineBackend
+from cirq_gaugeprotect.execution.jobs import State
+from cirq_gaugeprotect.execution.run_directory import Run, directory_of, sole_writer
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class RunStatus:
+    """What `run_status` and `fetch_run` return.
+
+    Attributes:
+        where: The device and what runs it.
+        jobs: A row per job, with its number, label, shots, state and failure. The state is
+            "on disk", "not sent", "queued", "running", "finished, not fetched", "failed",
+            "cancelled", "too long", "replaced", or "unknown" if Engine could not be asked.
+        health: The processor's, in words, if any job is still open on Quantum Engine.
+        fetched: How many jobs this call collected.
+    """
+
+    where: str
+    jobs: pd.DataFrame
+    health: str = ""
+    fetched: int = 0
+
+    @property
+    def summary(self) -> str:
+        """One line."""
+        counts = ", ".join(f"{n} {state}" for state, n in self.jobs.state.value_counts().items())
+        return f"{len(self.jobs)} jobs on {self.where}: {counts}" + f"; {self.health}" * bool(
+            self.health
+        )
+
+    def __repr__(self) -> str:
+        shown = self.jobs if self.jobs.failure.any() else self.jobs.drop(columns="failure")
+        return f"{shown.to_string(index=False)}\n{self.summary}"
+
+
+def run_status(
+    directory: _files.PathLike,
+    *,
+    device: DeviceLike | None = None,
+    engine: cirq_google.Engine | None = None,
+) -> RunStatus:
+    """Returns the state of each job of a run, which may be in progress. It changes nothing.
+
+    Args:
+        directory: The run directory. It knows its processor and project.
+        device: A device configuration or `Device` through which to reach them instead.
+        engine: Or an Engine to use, in place of the default credentials.
+    """
+    run = _load(directory)
+    return _status(run, _connection(run, device, engine))
+
+
+def fetch_run(
+    directory: _files.PathLike,
+    *,
+    device: DeviceLike | None = None,
+    engine: cirq_google.Engine | None = None,
+    wait: bool = False,
+    progress: bool = False,
+) -> RunStatus:
+    """Collects the shots of a run's finished jobs from Quantum Engine. It sends no job.
+
+    Args:
+        directory: As in `run_status`, like `device` and `engine`.
+        wait: Also wait for the jobs that are queued or running.
+        progress: Show on standard error what it waits for.
+    """
+    path, wait = _load(directory).directory, _checks.flag("wait", wait)
+    assert path is not None
+    with sole_writer(path):
+        run = Run.load(path)
+        connection = _connection(run, device, engine)
+        fetched = connection and submission.collect(run, EngineBackend(connection), wait, progress)
+        return dataclasses.replace(_status(run, connection), fetched=fetched or 0)
+
+
+def _load(directory: _files.PathLike) -> Run:
+    return Run.load(directory_of(Path(directory)) or Path(directory))
+
+
+def _connection(
+    run: Run, device: DeviceLike | None, engine: cirq_google.Engine | None
+) -> Connection | None:
+    """None if there is nothing to ask Engine."""
+    experiment = run.header["experiment"]
+    project = experiment["backend"].removeprefix(engine_backend.NAME)
+    if project == experiment["backend"] or not run.pending():
+        return None
+    if device is None:
+        endpoint = run.header["runs"][-1].get("local_endpoint", "") if engine is None else ""
+        config = EngineConfig(project, local_endpoint=endpoint)
+        connection: Connection | None = Connection(experiment["device"], config, engine)
+    elif engine is not None:
+        raise ValueError("Give either device or engine.")
+    else:
+        connection = live.connection_of(device, None)
+    if connection is None or connection.config.project != project:
+        raise ValueError(
+            f"{run.directory} ran in the Quantum Engine project {project!r}. Give a device or an "
+            "engine of that project."
+        )
+    return connection
+
+
+def _status(run: Run, connection: Connection | None) -> RunStatus:
+    states = {job.number: "not sent" for job in run.pending()}
+    health = ""
+    if connection is not None and states:
+        states, backend = dict.fromkeys(states, "unknown"), EngineBackend(connection)
+        try:
+            for job in run.pending():
+                states[job.number] = backend.state_of(job)
+            health = connection.health()
+        except SubmissionError as error:
+            _checks.warn(f"The state of some jobs is unknown. {error}")
+    words = {State.DONE: "on disk", State.TOO_LONG: "too long"}
+    rows = [
+        {
+            "job": job.number,
+            "label": ", ".join([job.task.label, *(f"{k} {v:g}" for k, v in job.task.variant)]),
+            "shots": job.repetitions,
+            "state": states.get(job.number) or words.get(job.state, job.state.value),
+            "failure": job.failure,
+        }
+        for job in run.jobs
+    ]
+    experiment = run.header["experiment"]
+    where = f"{experiment['device']} ({experiment['backend']})"
+    return RunStatus(where, pd.DataFrame(rows), health)

@@ -1,0 +1,21 @@
+"""The columns of a result's tables. `docs/experiments.md` explains them."""
+
+from __future__ import annotations
+
+from cirq_gaugeprotect.analysis.intervals import Estimate
+from cirq_gaugeprotect.analysis.summary import columns
+
+_ESTIMATES = (
+    *("value", "violation", "stderr", "low", "high"),
+    *("matter_density", "density_stderr", "density_low", "density_high"),
+)
+# No symbol of a sweep may have one of these names.
+RESERVED = (
+    *("label", "step", "time", "protected", "shots", "observable", "site", "source"),
+    *("kept", "physical_share", "two_qubit_gates", "depth", "mean_violation"),
+    *(prefix + name for prefix in ("", "raw_") for name in _ESTIMATES),
+)
+
+
+def named(estimate: Estimate, name: str, prefix: str) -> dict[str, float]:
+    return {name if key == "value" else prefix + key: x for key, x in columns(estimate).items()}

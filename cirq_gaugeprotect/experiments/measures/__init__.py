@@ -1,0 +1,1 @@
+"""The measures against noise, one to a file. `Mitigation.measures` lists those in use."""

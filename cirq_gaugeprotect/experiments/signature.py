@@ -1,0 +1,56 @@
+"""Tells whether a circuit is the one that a run stored under its label.
+
+A hash would not do: users' gates have no stable text, and their matrices differ in the last digit
+between computers.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import math
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+# A hash of which qubits act when, and a sum over the gates' matrices with scattered weights.
+Signature = tuple[str, float]
+
+_WIDEST = 6
+
+
+def signature_of(moments: Sequence[cirq.Moment]) -> Signature:
+    parts = {moment: _of_moment(moment) for moment in set(moments)}
+    used = [parts[moment] for moment in moments if moment]
+    shape = hashlib.sha256("".join(text for text, _ in used).encode()).hexdigest()[:24]
+    return shape, math.fsum(_weight(index) * value for index, (_, value) in enumerate(used))
+
+
+def is_same(one: Sequence, other: Sequence) -> bool:
+    return one[0] == other[0] and abs(one[1] - other[1]) < 1e-8
+
+
+def _of_moment(moment: cirq.Moment) -> tuple[str, float]:
+    ops = cirq.decompose(
+        sorted(moment, key=lambda op: op.qubits),
+        keep=lambda op: len(op.qubits) <= _WIDEST,
+        on_stuck_raise=None,
+    )
+    texts, values = [], []
+    for index, op in enumerate(ops):
+        is_matrix = len(op.qubits) <= _WIDEST and not isinstance(op.gate, cirq.WaitGate)
+        matrix = cirq.unitary(op, None) if is_matrix else None
+        texts.append(f"{list(map(str, op.qubits))}{op.gate if matrix is None else ''}")
+        if matrix is not None:
+            values.append(_weight(index) * np.vdot(_probe(matrix.size), matrix).real)
+    return hashlib.sha256(repr(texts).encode()).hexdigest(), math.fsum(values)
+
+
+def _weight(index: int) -> float:
+    return 1 + (index * index * 7919 + index) % 10007 / 10007
+
+
+@functools.cache
+def _probe(size: int) -> np.ndarray:
+    return np.exp(1j * np.arange(1, size + 1) ** 2)

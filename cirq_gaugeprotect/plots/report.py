@@ -1,0 +1,48 @@
+"""The pictures that `gaugeprotect run` draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.experiments.main_job import Report
+from cirq_gaugeprotect.plots import curves, titles
+from cirq_gaugeprotect.plots.layout import plot_layout
+
+
+def check_title(title: str) -> None:
+    for formula in titles.broken_formulas(title):
+        _checks.warn(f"Matplotlib cannot draw {formula:.80} in the title, so it is shown as typed.")
+
+
+def save_plots(report: Report, directory: Path) -> None:
+    save_plot([report], directory / "violation.png")
+    save_plot([report], directory / "density.png", curves.plot_density)
+    if report.sampled is not None and report.device is not None:
+        figure = Figure(figsize=(6.5, 5.4), layout="constrained")
+        plot_layout(report.sampled.qubit_map, report.device, figure.subplots())
+        curves.save_figure(figure, directory / "layout.png")
+
+
+def save_plot(
+    reports: Sequence[Report], path: Path, plot: Callable[..., object] = curves.plot_violation
+) -> None:
+    """Draws each report in a panel of its own."""
+    rows = -(-len(reports) // 3)
+    columns = -(-len(reports) // rows)
+    figure = Figure(figsize=(5.6 * columns, 4.9 * rows), layout="constrained")
+    for index, report in enumerate(reports, start=1):
+        ax = figure.add_subplot(rows, columns, index)
+        for protected, run in report.simulated.items():
+            label = f"{curves.NAMES[protected]}, simulated{' (truncated)' * run.truncated}"
+            if plot is curves.plot_violation and run.violation.max() <= curves.ROUNDING:
+                label += r": $\varepsilon = 0$"  # A logarithmic axis has no place for that line.
+            plot(run, ax, label=label, color=curves.COLORS[protected])
+        where = "no noise" if report.sampled is None else f"sampled on {report.sampled.where}"
+        if report.sampled is not None:
+            plot(report.sampled, ax)
+        titles.set_title(ax, report.experiment.title, where, inches=4.6)
+    curves.save_figure(figure, path)
