@@ -9,6 +9,7 @@ nav:
       - protection.md
       - simulation.md
       - experiments.md
+      - devices.md
       - hardware.md
       - analysis.md
   - Reference:
