@@ -18,8 +18,8 @@ from cirq_gaugeprotect.circuits.tags import Mark
 from cirq_gaugeprotect.circuits.trotter import RETURN_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.theory.errors import GaugeError
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_error, checked_model
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
+from cirq_gaugeprotect.theory.quench import checked_error
 from cirq_gaugeprotect.theory.terms import Layer
 
 _KEEP_TAGS = (

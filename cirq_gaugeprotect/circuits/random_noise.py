@@ -22,8 +22,7 @@ from cirq_gaugeprotect.circuits.trotter import RETURN_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.errors import GaugeError
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
 
 _Places = dict[int, Sequence[cirq.Qid]]
 

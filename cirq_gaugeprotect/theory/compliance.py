@@ -12,9 +12,8 @@ from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.theory import sectors
 from cirq_gaugeprotect.theory.coefficients import Coefficients, as_integers
-from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
 from cirq_gaugeprotect.theory.partial_sums import PartialSums
-from cirq_gaugeprotect.theory.quench import checked_model
 from cirq_gaugeprotect.theory.sectors import Sector
 
 _SITES = _limits.Limit(10**4, "sites for this check", "check_zeno works at any size.")

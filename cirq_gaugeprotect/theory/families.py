@@ -10,8 +10,7 @@ import numpy as np
 
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.theory.coefficients import Coefficient, checked_coefficients
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
 
 
 def _sites(model: GaugeModel) -> range:

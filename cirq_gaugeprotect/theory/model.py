@@ -122,6 +122,14 @@ class GaugeModel(Constraints):
         return pauli_sum([*(term for layer in self.layers() for term in layer), *self.z_fields()])
 
 
+def checked_model(model: Any) -> GaugeModel:
+    if not isinstance(model, GaugeModel):
+        kind, holds_one = type(model).__name__, isinstance(getattr(model, "model", 0), GaugeModel)
+        hint = f" Pass {kind.lower()}.model." * holds_one
+        raise TypeError(f"model must be a QuantumLinkModel, got a {kind}.{hint}")
+    return model
+
+
 def parse_bits(bits: str | Sequence[int], width: int) -> tuple[int, ...]:
     """Reads a bit per qubit from a string, which may hold spaces, or from a sequence."""
     given = "".join(bits.split()) if isinstance(bits, str) else bits

@@ -14,6 +14,7 @@ import scipy.sparse
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.theory.coefficients import Coefficient, Coefficients, checked_coefficients
+from cirq_gaugeprotect.theory.families import staggered_sequence
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.terms import Term, pauli_sum
 
@@ -56,7 +57,7 @@ class LinearProtection(Protection):
     @classmethod
     def recommended(cls, model: GaugeModel, dt: float) -> LinearProtection:
         """A good default for a circuit: the staggered sequence at `ideal_strength`."""
-        coefficients = [(-1) ** j for j in range(1, len(model.target_sector) + 1)]
+        coefficients = staggered_sequence(model)
         return cls(ideal_strength(coefficients, dt), coefficients)
 
     @property

@@ -12,7 +12,7 @@ from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.theory import terms
 from cirq_gaugeprotect.theory.errors import GaugeError
-from cirq_gaugeprotect.theory.model import GaugeModel, parse_bits
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model, parse_bits
 from cirq_gaugeprotect.theory.protection import Protection
 
 
@@ -127,13 +127,6 @@ class Quench(Value):
 
 def _is_many_body(term: terms.Term) -> bool:
     return any(word.count("Z") > 1 for word, _ in term.strings)
-
-
-def checked_model(model: Any) -> GaugeModel:
-    if not isinstance(model, GaugeModel):
-        hint = " Pass quench.model." if isinstance(model, Quench) else ""
-        raise TypeError(f"model must be a QuantumLinkModel, got a {type(model).__name__}.{hint}")
-    return model
 
 
 def checked_error(error: Any) -> GaugeError:

@@ -15,8 +15,7 @@ from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.theory import sectors
 from cirq_gaugeprotect.theory.compliance import check_sequence, format_gap
 from cirq_gaugeprotect.theory.families import geometric_sequence
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
 from cirq_gaugeprotect.theory.search_kernel import EXHAUSTED, FOUND, PAUSED, descend
 
 _LARGEST_SEARCHED = 2**20  # Beyond this, the sets of sums outgrow the cache.

@@ -15,8 +15,8 @@ import scipy.optimize
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.theory import sectors, terms
 from cirq_gaugeprotect.theory.errors import GaugeError
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_error, checked_model
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
+from cirq_gaugeprotect.theory.quench import checked_error
 
 
 @dataclasses.dataclass(frozen=True)

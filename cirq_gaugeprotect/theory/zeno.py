@@ -17,8 +17,8 @@ from cirq_gaugeprotect.theory import sectors, terms
 from cirq_gaugeprotect.theory.coefficients import Coefficients, as_integers
 from cirq_gaugeprotect.theory.compliance import check_sequence
 from cirq_gaugeprotect.theory.errors import ExtremeError, GaugeError, LocalError
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import Quench, checked_error, checked_model, checked_quench
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
+from cirq_gaugeprotect.theory.quench import Quench, checked_error, checked_quench
 from cirq_gaugeprotect.theory.transitions import Jump, jump_matrix, transitions
 
 _PROJECTORS = "the extreme error's projectors"
