@@ -25,7 +25,9 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
     add("--bit-order", choices=["model", "reversed"], help="reversed is Qiskit's (default: model)")
     add("--integers", action="store_true", help="shots are base-ten integers; needs --bit-order")
     add("--key", help="which measurement, array or column to read")
-    add("--step", type=int, help="of a run directory: one depth in detail")
+    one = parser.add_mutually_exclusive_group().add_argument
+    one("--step", type=int, help="of a run directory: one depth in detail")
+    one("--label", help="or one circuit, by the label that `gaugeprotect status` shows")
     add("--bare", action="store_true", help="with --step: the comparison without protection")
     readout = parser.add_mutually_exclusive_group().add_argument
     readout("--readout", nargs=2, type=float, metavar=("P01", "P10"), help="undo these errors")
@@ -43,7 +45,7 @@ def _estimate(args: argparse.Namespace) -> None:
 
     if directory_of(args.file):
         return _from_run(args)
-    _refuse(args, ("raw", "step", "bare"), "goes with a run directory, and this is a file")
+    _refuse(args, ("raw", "step", "label", "bare"), "goes with a run directory, and this is a file")
     if args.postselect != "local":
         _refuse(args, ("radius",), "has no effect without --postselect local")
     model = options.model(args)
@@ -82,7 +84,8 @@ def _from_run(args: argparse.Namespace) -> None:
     )
     if args.radius is not None and "radius" not in result.method:  # The run may have chosen local.
         _refuse(args, ("radius",), "has no effect on this run without --postselect local")
-    _print(result if args.step is None else result.summary(args.step, bare=args.bare), args.json)
+    which = args.step if args.label is None else args.label
+    _print(result if which is None else result.summary(which, bare=args.bare), args.json)
 
 
 def _refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:

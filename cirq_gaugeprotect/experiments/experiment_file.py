@@ -14,6 +14,7 @@ import sympy
 
 from cirq_gaugeprotect import _checks, _limits, _toml
 from cirq_gaugeprotect.devices.config import VIRTUAL_PROCESSORS, find_config
+from cirq_gaugeprotect.experiments.grids import spaced
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.question import checked_steps
 from cirq_gaugeprotect.experiments.sweeps import sweep
@@ -25,6 +26,15 @@ from cirq_gaugeprotect.theory.quantum_link import QuantumLinkModel
 from cirq_gaugeprotect.theory.quench import Quench
 
 VERSION = 1
+
+Axes = dict[str, list[float]]
+# What can be swept, with the table and the key whose value it replaces.
+_AXES = {
+    "strength": ("protection", "strength"),
+    "dt": ("evolution", "dt"),
+    "error": ("error", "strength"),
+    "mass": ("model", "mass"),
+}
 
 _MODEL_KEYS = (
     "coupling",
@@ -43,6 +53,7 @@ class Experiment:
     Attributes:
         simulation: Further arguments of `simulate`, or None for no simulation.
         sampling: Further arguments of `run_experiment`, or None for no device.
+        axes: The values of each swept quantity.
     """
 
     name: str
@@ -53,9 +64,10 @@ class Experiment:
     order: int
     simulation: dict[str, Any] | None
     sampling: dict[str, Any] | None
+    axes: Axes
 
-    def sweep(self, axes: dict[str, list[float]], **options: Any) -> pd.DataFrame:
-        """Simulates to the file's final time over "strength", "dt", "error" and "mass"."""
+    def symbolic(self, axes: Axes) -> tuple[Quench, cirq.TParamVal, cirq.Sweep | None]:
+        """The quench and δt with a symbol for each axis, and the grid of their values."""
         quench, symbols = self.quench, {name: sympy.Symbol(name) for name in axes}
         if "mass" in axes:
             quench = quench.replace(model=quench.model.replace(mass=symbols["mass"]))
@@ -68,10 +80,16 @@ class Experiment:
                 quench = quench.replace(
                     **{part: getattr(quench, part).replace(strength=symbols[name])}
                 )
+        grid = cirq.dict_to_product_sweep(axes) if axes else None  # type: ignore[arg-type]
+        return quench, symbols.get("dt", self.dt), grid
+
+    def sweep(self, axes: Axes, **options: Any) -> pd.DataFrame:
+        """Simulates to the file's final time, over these axes and the file's other ones."""
+        quench, dt, grid = self.symbolic({**self.axes, **axes})
         return sweep(
             quench,
-            symbols.get("dt", self.dt),
-            cirq.dict_to_product_sweep(axes),  # type: ignore[arg-type]
+            dt,
+            grid,
             duration=self.dt * self.steps,
             order=self.order,
             **(self.simulation or {}),
@@ -82,8 +100,10 @@ class Experiment:
 def read_experiment(path: Path) -> Experiment:
     """Reads a file, and refuses it with one line that says where and why."""
     with _checks.located(path):
-        optional = ["title", "state", "error", "protection", "device", "mitigation"]
+        optional = ["title", "state", "error", "protection", "sweep", "device", "mitigation"]
         content = _toml.table(_toml.read(path, VERSION), ["model", "evolution"], optional)
+        with _checks.located("[sweep]"):
+            axes = _axes(content)
         quench = _quench(content)
         with _checks.located("[evolution]"):
             evolution = _toml.table(
@@ -102,14 +122,35 @@ def read_experiment(path: Path) -> Experiment:
         with _checks.located("[device]"):
             sampling = _sampling(content["device"], steps, path) if "device" in content else None
         with _checks.located("[mitigation]"):
-            switches = _toml.table(content.get("mitigation", {}), [], Mitigation()._fields)
+            switches = _toml.table(content.get("mitigation", {}), [], Mitigation().arguments())
             if sampling is not None:
                 sampling["mitigation"] = Mitigation(**switches)
             elif switches:
                 raise ValueError("It applies to sampling. Add a [device], or remove it.")
         title = _checks.instance("title", content.get("title", path.stem), str, "text")
         simulation = None if method == "none" else {"method": method, "max_violation": bound}
-        return Experiment(path.stem, title, quench, dt, steps, order, simulation, sampling)
+        return Experiment(path.stem, title, quench, dt, steps, order, simulation, sampling, axes)
+
+
+def _axes(content: dict[str, Any]) -> Axes:
+    """Reads the sweep. Its first values stand in for keys that the other tables leave out."""
+    axes = {}
+    for name, given in _toml.table(content.get("sweep", {}), [], _AXES).items():
+        if isinstance(given, dict):
+            span = _toml.table(given, ["start", "stop", "count"], [])
+            count = _limits.SWEEP_POINTS.checked("count", span["count"], minimum=1)
+            start, stop = (_checks.real(key, span[key]) for key in ("start", "stop"))
+            given = spaced(start, stop, count)
+        check = _checks.positive if name == "dt" else _checks.real
+        axes[name] = [check(f"Each of {name}", x) for x in _limits.SWEEP_POINTS.listed(name, given)]
+        if not axes[name]:
+            raise ValueError(f"{name} is empty. Give its values, such as [1, 2, 3].")
+        table, key = _AXES[name]
+        if table not in content:
+            raise ValueError(f"The file has no [{table}] whose {key} could be swept. Add one.")
+        if isinstance(content[table], dict):
+            content[table].setdefault(key, axes[name][0])
+    return axes
 
 
 def _quench(content: dict[str, Any]) -> Quench:

@@ -14,6 +14,12 @@ from cirq_gaugeprotect import _checks, _limits
 Point = Iterable[tuple[cirq.TParamKey, Any]]
 
 
+def spaced(start: float, stop: float, count: int) -> list[float]:
+    """Evenly spaced values, rounded so that a finer grid meets a coarser one's points exactly."""
+    step = (stop - start) / max(count - 1, 1)
+    return [float(f"{start + k * step:.14g}") for k in range(count)]
+
+
 def sweep_values(
     symbols: Set[str], params: cirq.Sweepable, columns: Collection[str]
 ) -> list[dict[str, float]]:

@@ -50,6 +50,8 @@ class Labels:
         params: Point,
     ) -> str:
         """The one circuit that fits. With no `step`, there must be just one."""
+        if step in self._columns and not bare and not params:
+            return str(step)
         point = {str(name): value for name, value in (params or {}).items()}
         for name in point:
             _checks.choice("A symbol of params", name, self.symbols)
@@ -61,13 +63,13 @@ class Labels:
         found = [
             label
             for label, columns in kind.items()
-            if step in (None, label, columns.get("step"), columns.get("label"))
+            if step in (None, columns.get("step"), columns.get("label"))
             and all(math.isclose(columns.get(k, v), v, rel_tol=1e-9) for k, v in point.items())
         ]
         if len(found) == 1:
             return found[0]
         if found:
-            cure = "Give one as step" if step is None else "Choose one with params"
+            cure = "Give one as step" if step is None else "Choose one by its label, or with params"
             raise ValueError(f"There are shots of {_checks.quote(found)}. {cure}.")
         known = list(dict.fromkeys(c.get("step", c.get("label")) for c in kind.values()))
         raise ValueError(

@@ -2,96 +2,19 @@
 
 from __future__ import annotations
 
-import dataclasses
 from pathlib import Path
 
-import pandas as pd
-
 from cirq_gaugeprotect import _files
-from cirq_gaugeprotect.devices.device import Device
 from cirq_gaugeprotect.execution.destination import Destination
 from cirq_gaugeprotect.execution.run_directory import holds_run
 from cirq_gaugeprotect.experiments import outputs
 from cirq_gaugeprotect.experiments.experiment_file import Experiment
-from cirq_gaugeprotect.experiments.question import about_quench
+from cirq_gaugeprotect.experiments.question import about_quench, variants_of
+from cirq_gaugeprotect.experiments.report import Report, Simulated
 from cirq_gaugeprotect.experiments.request import Request
-from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.simulation.digital import choose_space, simulate
 from cirq_gaugeprotect.simulation.space import Hamiltonian
-from cirq_gaugeprotect.simulation.trajectory import Trajectory
 from cirq_gaugeprotect.simulation.truncation import checked_bound
-
-NAMES = {True: "protected", False: "bare"}
-
-
-@dataclasses.dataclass(frozen=True)
-class Report:
-    """What one experiment file gave. `simulated` is keyed by whether the run was protected."""
-
-    experiment: Experiment
-    simulated: dict[bool, Trajectory]
-    sampled: ExperimentResult | None
-    device: Device | None
-
-    def table(self) -> pd.DataFrame:
-        frames = []
-        for protected, run in self.simulated.items():
-            frame = run.table.rename_axis("step").reset_index()
-            frames.append(frame.assign(source="simulated", protected=protected))
-        if self.sampled is not None:
-            counts = self.sampled.table.select_dtypes("integer").columns
-            frames.append(self.sampled.table.astype(dict.fromkeys(counts, "Int64")))
-            frames[-1]["source"] = self.sampled.where
-        table = pd.concat(frames, ignore_index=True)
-        return table[list(dict.fromkeys(["source", "protected", *table.columns]))]
-
-    def summary(self) -> str:
-        experiment, model = self.experiment, self.experiment.quench.model
-        lines = [
-            experiment.title,
-            f"  {len(model.qubits)} qubits, dt = {experiment.dt:g}, {experiment.steps} steps",
-        ]
-        for protected, run in self.simulated.items():
-            lines.append(
-                f"  simulated, {NAMES[protected] + ':':10} mean ε = "
-                f"{_number(run.mean_violation[-1])}, last ε = {_number(run.violation[-1])} "
-                f"({run.description})"
-            )
-        if self.sampled is not None:
-            table = self.sampled.table
-            last = table[table.step == table.step.max()].sort_values("protected")
-            lines.append(
-                f"  sampled on {self.sampled.where}, step {last.step.iloc[-1]}: "
-                f"{last.two_qubit_gates.iloc[-1]} two-qubit gates, depth {last.depth.iloc[-1]}"
-            )
-            lines += [
-                f"    {NAMES[row.protected] + ':':10} ε = {_number(row.violation)} "
-                f"(95 % interval {_number(row.low)} to {_number(row.high)}; "
-                f"raw {_number(row.raw_violation)}; {row.shots} shots)"
-                for row in last.itertuples()
-            ]
-            lines += _reuse(self.sampled, (experiment.sampling or {}).get("seed"))
-        return "\n".join(lines)
-
-
-def _reuse(result: ExperimentResult, seed: int | None) -> list[str]:
-    """Says which shots are not this call's, and so not its seed's."""
-    lines, new = [], result.table.shots.sum() - result.reused_shots
-    if result.reused_shots:
-        lines.append(
-            f"  reused {result.reused_shots} shots stored in {result.directory}, and took "
-            f"{new or 'no'} new ones"
-        )
-    if seed is not None and (others := [str(each) for each in result.seeds if each != seed]):
-        lines.append(
-            f"  seed = {seed} had no effect on the stored jobs, which keep seed "
-            f"{' and '.join(others)}; for fresh shots, choose another --output"
-        )
-    return lines
-
-
-def _number(value: float) -> str:
-    return f"{value:.3g}" if abs(value) >= 0.01 or value == 0 else f"{value:.2e}"
 
 
 class MainJob:
@@ -109,12 +32,13 @@ class MainJob:
     ) -> None:
         self.experiment, self.directory, self._overwrite = experiment, directory, overwrite
         self.request = None
+        quench, dt, params = experiment.symbolic(experiment.axes)
+        variants = variants_of(quench, dt, params, compare_bare=True)
+        self._variants = sorted(variants, key=lambda variant: not variant.is_bare)
         if destination is None or not destination.dry:
             self._check_simulation()
         if destination is not None and (options := experiment.sampling) is not None:
-            question = about_quench(
-                experiment.quench, experiment.dt, options["steps"], experiment.order, True
-            )
+            question = about_quench(quench, dt, options["steps"], experiment.order, True, params)
             self.request = Request(
                 question,
                 destination,
@@ -127,7 +51,11 @@ class MainJob:
     def _check_simulation(self) -> None:
         if self.experiment.simulation is not None:
             try:
-                quench, options = self.experiment.quench, self.experiment.simulation
+                options = self.experiment.simulation
+                quench = max(
+                    (variant.quench for variant in self._variants),
+                    key=lambda quench: abs(quench.error.strength) if quench.error else 0,
+                )
                 bound = checked_bound(quench, options["max_violation"])
                 choose_space(quench, Hamiltonian(quench), options["method"], bound)
             except MemoryError as error:
@@ -154,19 +82,13 @@ class MainJob:
 
     def run(self, progress: bool) -> Report:
         """Writes `table.csv`, and a run directory if there is a device."""
-        experiment, simulated = self.experiment, {}
-        if experiment.simulation is not None:
-            for quench in dict.fromkeys(
-                [experiment.quench.replace(protection=None), experiment.quench]
-            ):
-                simulated[quench.protection is not None] = simulate(
-                    quench,
-                    experiment.dt,
-                    experiment.steps,
-                    order=experiment.order,
-                    progress=progress,
-                    **experiment.simulation,
-                )
+        experiment, simulated = self.experiment, []
+        if (options := experiment.simulation) is not None:
+            options = {**options, "order": experiment.order, "progress": progress}
+            for each in self._variants:
+                with each.warnings():
+                    run = simulate(each.quench, each.dt, experiment.steps, **options)
+                simulated.append(Simulated(each.point, each.quench.protection is not None, run))
         sampled, device = None, None
         if self.request is not None:
             sampled, device = self.request.run(), self.request.destination.device

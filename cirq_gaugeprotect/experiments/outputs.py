@@ -94,10 +94,10 @@ def record_overview(path: Path, names: Collection[str]) -> None:
 
 
 def _identity(experiment: Experiment) -> dict[str, Any]:
-    simulation = experiment.simulation
+    simulation, (quench, dt, _) = experiment.simulation, experiment.symbolic(experiment.axes)
     return {
-        "quench": json.loads(cirq.to_json(experiment.quench)),
-        "dt": experiment.dt,
+        "quench": json.loads(cirq.to_json(quench)),
+        "dt": "swept" if "dt" in experiment.axes else dt,
         "order": experiment.order,
         "steps": 0 if simulation is None else experiment.steps,
         "max_violation": None if simulation is None else simulation["max_violation"],
@@ -128,7 +128,7 @@ def _difference(stored: dict[str, Any], new: dict[str, Any], has_shots: bool) ->
 
 def _repeats_table(path: Path, experiment: Experiment) -> bool:
     """Whether a table with no record begins as this experiment's does, and goes no further."""
-    if experiment.simulation is None:
+    if experiment.simulation is None or experiment.axes:
         return False
     columns = ["time", "violation", "matter_density"]
     try:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
+import itertools
 import numbers
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import cirq
 
@@ -27,6 +30,7 @@ from cirq_gaugeprotect.experiments.signature import Signature, signature_of
 from cirq_gaugeprotect.theory.model import Constraints
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, Symmetry, as_constraints
+from cirq_gaugeprotect.theory.zeno import ResonanceWarning
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,6 +69,37 @@ class Question:
     other_qubits: tuple[cirq.Qid, ...] = ()
 
 
+class Variant(NamedTuple):
+    """A quench at one point of a sweep, or its comparison without protection."""
+
+    point: dict[str, float]
+    is_bare: bool
+    quench: Quench
+    dt: float
+
+    def warnings(self) -> contextlib.AbstractContextManager[object]:
+        """A sweep crosses resonances on purpose."""
+        if not self.point:
+            return contextlib.nullcontext()
+        return warnings.catch_warnings(action="ignore", category=ResonanceWarning)
+
+
+def variants_of(
+    quench: Quench, dt: cirq.TParamVal, params: cirq.Sweepable, compare_bare: bool
+) -> list[Variant]:
+    """Points that differ in the protection alone share their bare variant."""
+    dt = _checks.parameter("dt", dt)
+    points = _points("An experiment", params, checked_quench(quench), dt)
+    has_bare = _checks.flag("compare_bare", compare_bare) and quench.protection is not None
+    variants = []
+    for is_bare in (False, True)[: 1 + has_bare]:
+        own = quench.replace(protection=None) if is_bare else quench
+        for point in _distinct(points, own, dt):
+            interval = _checks.positive("dt", cirq.resolve_parameters(dt, point))
+            variants.append(Variant(point, is_bare, cirq.resolve_parameters(own, point), interval))
+    return variants
+
+
 def about_quench(
     quench: Quench,
     dt: cirq.TParamVal,
@@ -73,26 +108,18 @@ def about_quench(
     compare_bare: bool = False,
     params: cirq.Sweepable = None,
 ) -> Question:
-    """A circuit per point and depth. Points that differ in V alone share their bare circuits."""
-    dt = _checks.parameter("dt", dt)
-    points = _points("An experiment", params, checked_quench(quench), dt)
+    """A circuit per variant and depth."""
+    variants, dt = variants_of(quench, dt, params, compare_bare), _checks.parameter("dt", dt)
     order, depths = _checks.choice("order", order, (1, 2)), checked_steps(steps)
-    _limits.CIRCUITS.require("The depths times the points are", len(points) * len(depths))
-    has_bare = _checks.flag("compare_bare", compare_bare) and quench.protection is not None
+    _limits.CIRCUITS.require("The depths times the points are", len(variants) * len(depths))
     entries = {}
-    for variant in (quench, quench.replace(protection=None))[: 1 + has_bare]:
-        names = cirq.parameter_names(variant) | cirq.parameter_names(dt)
-        for point in points:
-            own = {name: value for name, value in point.items() if name in names}
-            resolved = cirq.resolve_parameters(variant, own)
-            interval = _checks.positive("dt", cirq.resolve_parameters(dt, own))
-            for step in depths:
-                words = ["bare"] * (variant is not quench) + [*_in_words(own), f"step {step}"]
-                columns = {"step": step, "time": step * interval}
-                entries[", ".join(words)] = Entry(
-                    {**own, **columns, "protected": variant.protection is not None},
-                    functools.partial(_trotter_moments, resolved, interval, step, order),
-                )
+    for variant, step in itertools.product(variants, depths):
+        words = ["bare"] * variant.is_bare + [*_in_words(variant.point), f"step {step}"]
+        columns = {**variant.point, "step": step, "time": step * variant.dt}
+        entries[", ".join(words)] = Entry(
+            {**columns, "protected": variant.quench.protection is not None},
+            functools.partial(_trotter_moments, variant, step, order),
+        )
     settings = {"quench": quench, "dt": dt, "order": order}
     model = quench.model
     return Question(model, entries, settings, functools.partial(place, model), neighbours(model))
@@ -123,14 +150,12 @@ def about_circuits(
         )
     entries = {}
     for label, moments in given.items():
-        names = {name for moment in set(moments) for name in cirq.parameter_names(moment)}
-        for point in points:
-            own = {name: value for name, value in point.items() if name in names}
+        for own in _distinct(points, *set(moments)):
             new = {moment: cirq.resolve_parameters(moment, own) for moment in set(moments)}
             resolved = [new[moment] for moment in moments]
-            entries[", ".join([label, *_in_words(own)])] = Entry(
-                {"label": label, **own}, resolved.copy, signature_of(resolved)
-            )
+            if (name := ", ".join([label, *_in_words(own)])) in entries:
+                raise ValueError(f"Two circuits would go by {_checks.quote(name)}. Rename one.")
+            entries[name] = Entry({"label": label, **own}, resolved.copy, signature_of(resolved))
     others = tuple(sorted(used.difference(model.qubits)))
     everything = [*distinct, *model.measurement()]
     return Question(
@@ -156,8 +181,9 @@ def checked_steps(steps: int | Iterable[int]) -> list[int]:
     return sorted(set(depths))
 
 
-def _trotter_moments(quench: Quench, dt: float, steps: int, order: int) -> list[cirq.Moment]:
-    return list(trotter_circuit(quench, dt, steps, order=order))
+def _trotter_moments(variant: Variant, steps: int, order: int) -> list[cirq.Moment]:
+    with variant.warnings():
+        return list(trotter_circuit(variant.quench, variant.dt, steps, order=order))
 
 
 def _points(task: str, params: cirq.Sweepable, *values: Any) -> list[dict[str, float]]:
@@ -167,7 +193,16 @@ def _points(task: str, params: cirq.Sweepable, *values: Any) -> list[dict[str, f
             f"{task} needs numbers, but {', '.join(sorted(symbols))} has no value. Give params, "
             f"such as cirq.Points({min(symbols)!r}, [1, 2])."
         )
-    return [{}] if params is None else sweep_values(symbols, params, RESERVED)
+    points = [{}] if params is None else sweep_values(symbols, params, RESERVED)
+    _limits.CIRCUITS.require("The number of points is", len(points))
+    return points
+
+
+def _distinct(points: list[dict[str, float]], *values: Any) -> list[dict[str, float]]:
+    """The points that differ in the symbols of these values, with just those symbols."""
+    names = {name for value in values for name in cirq.parameter_names(value)}
+    own = ({name: x for name, x in point.items() if name in names} for point in points)
+    return list({tuple(_in_words(point)): point for point in own}.values())
 
 
 def _in_words(point: Mapping[str, float]) -> list[str]:

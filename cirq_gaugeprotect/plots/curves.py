@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cirq_gaugeprotect import _checks, _files
-from cirq_gaugeprotect.experiments.main_job import NAMES
 from cirq_gaugeprotect.experiments.result import ExperimentResult
+from cirq_gaugeprotect.plots import series
 from cirq_gaugeprotect.plots.legends import legend_below
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 
 COLORS = {True: "#0072b2", False: "#d55e00"}  # Protected and bare; safe for colour-blind readers.
-TIME_LABEL, VIOLATION_LABEL = r"time $t$ ($1/J$)", r"gauge violation $\varepsilon$"
+TIME_LABEL, VIOLATION_LABEL = series.TIME_LABEL, r"gauge violation $\varepsilon$"
 ROUNDING = 1e-18  # Where ε is zero, values like 1e-32 are left, and they would stretch the axis.
 
 # Series that coincide must both show. So each curve is thinner or more broken than the one under
@@ -45,7 +47,8 @@ def plot_violation(
 
     A simulation is a line. An experiment is points with their intervals, and crosses for the raw
     values. Where the interval reaches zero, a triangle marks its upper limit instead.
-    The legend goes below the axes.
+    A sweep is drawn over its first symbol, at its deepest step, and circuits of your own over
+    their labels. The legend goes below the axes.
 
     Args:
         result: From `simulate` or `run_experiment`.
@@ -59,17 +62,15 @@ def plot_violation(
         _plot_curve(ax, result.times, result.violation if is_zero else shown, style)
     else:
         is_zero = False
-        for protected, rows, own in _groups(result, style):
+        for protected, name, rows, own in _groups(result, style):
             seen, bound, raw = rows[rows.low > 0], rows[rows.low <= 0], rows[rows.raw_violation > 0]
-            _plot_points(ax, seen.time, seen.violation, seen.low, seen.high, own)
-            _plot_marks(
-                ax, raw.time, raw.raw_violation, _RAW[protected], f"{NAMES[protected]}, raw", own
-            )
-            label = f"{NAMES[protected]}, 95 % upper limit"
-            _plot_marks(ax, bound.time, bound.high, _LIMIT[protected], label, own)
+            _plot_points(ax, seen.x, seen.violation, seen.low, seen.high, own)
+            _plot_marks(ax, raw.x, raw.raw_violation, _RAW[protected], f"{name}, raw", own)
+            label = f"{name}, 95 % upper limit"
+            _plot_marks(ax, bound.x, bound.high, _LIMIT[protected], label, own)
     if not is_zero:
         ax.set_yscale("log")
-    return _finish(ax, VIOLATION_LABEL)
+    return _finish(ax, result, VIOLATION_LABEL)
 
 
 def plot_density(
@@ -84,30 +85,45 @@ def plot_density(
     if isinstance(result, Trajectory):
         _plot_curve(ax, result.times, result.matter_density.mean(axis=1), style)
     else:
-        for protected, rows, own in _groups(result, style):
+        groups = _groups(result, style)
+        if "matter_density" not in result.table:
+            raise ValueError("A Symmetry has no matter density. Use plot_violation.")
+        for protected, name, rows, own in groups:
             if result.postselection != "off" and "label" not in style:
-                own["label"] = f"{NAMES[protected]}, post-selected"
-            _plot_points(
-                ax, rows.time, rows.matter_density, rows.density_low, rows.density_high, own
-            )
-            label = f"{NAMES[protected]}, raw"
-            _plot_marks(ax, rows.time, rows.raw_matter_density, _RAW[protected], label, own)
-    return _finish(ax, "matter density")
+                own["label"] = f"{name}, post-selected"
+            _plot_points(ax, rows.x, rows.matter_density, rows.density_low, rows.density_high, own)
+            label = f"{name}, raw"
+            _plot_marks(ax, rows.x, rows.raw_matter_density, _RAW[protected], label, own)
+    return _finish(ax, result, "matter density")
+
+
+def plot_simulated_scan(table: pd.DataFrame, symbols: Sequence[str], column: str, ax: Axes) -> None:
+    """Draws a column of simulated rows over the first symbol, as sampled points are drawn."""
+    for each in series.split(table, symbols):
+        label, rows = f"{each.name}, simulated", each.rows[each.rows[column] > ROUNDING]
+        ax.plot(rows.x, rows[column], color=_color(each), label=label, linewidth=1.3)
+    ax.set_yscale("log" if column == "violation" and (table[column] > ROUNDING).any() else "linear")
+    ylabel = VIOLATION_LABEL if column == "violation" else "matter density"
+    legend_below(label_axes(ax, series.axis_label(table, symbols), ylabel))
 
 
 def _groups(
     result: ExperimentResult, style: dict[str, Any]
-) -> list[tuple[bool, Any, dict[str, Any]]]:
-    """The bare and the protected rows of an experiment, each with its style."""
+) -> list[tuple[bool, str, Any, dict[str, Any]]]:
+    """Each series of an experiment: whether it is protected, its name, its rows and its style."""
     _checks.instance("result", result, ExperimentResult, "from simulate or run_experiment")
     groups = []
-    for protected, rows in result.table.groupby("protected"):
-        own = _POINTS[protected] | {"linestyle": "none"}
-        own |= {"color": COLORS[protected], "label": f"{NAMES[protected]}, sampled"}
+    for each in series.split(result.table, result.symbols):
+        own = _POINTS[each.protected] | {"linestyle": ":" if each.is_level else "none"}
+        own |= {"color": _color(each), "label": f"{each.name}, sampled"}
         if "fmt" in style:  # It names a marker and a line itself.
             del own["marker"], own["linestyle"]
-        groups.append((protected, rows, own | normalize_kwargs(style, Line2D)))
+        groups.append((each.protected, each.name, each.rows, own | normalize_kwargs(style, Line2D)))
     return groups
+
+
+def _color(each: series.Series) -> str:
+    return COLORS[each.protected] if each.number is None else f"C{each.number % 10}"
 
 
 def _plot_curve(ax: Axes, x: Any, y: Any, style: dict[str, Any]) -> None:
@@ -143,8 +159,11 @@ def label_axes(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
-def _finish(ax: Axes, ylabel: str) -> Axes:
-    legend_below(label_axes(ax, TIME_LABEL, ylabel))
+def _finish(ax: Axes, result: Trajectory | ExperimentResult, ylabel: str) -> Axes:
+    xlabel = TIME_LABEL
+    if isinstance(result, ExperimentResult):
+        xlabel = series.axis_label(result.table, result.symbols)
+    legend_below(label_axes(ax, xlabel, ylabel))
     return ax
 
 

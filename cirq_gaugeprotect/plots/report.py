@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect.experiments.main_job import Report
+from cirq_gaugeprotect.experiments.report import NAMES, Report
 from cirq_gaugeprotect.plots import curves, titles
 from cirq_gaugeprotect.plots.layout import plot_layout
 
@@ -36,8 +36,14 @@ def save_plot(
     figure = Figure(figsize=(5.6 * columns, 4.9 * rows), layout="constrained")
     for index, report in enumerate(reports, start=1):
         ax = figure.add_subplot(rows, columns, index)
-        for protected, run in report.simulated.items():
-            label = f"{curves.NAMES[protected]}, simulated{' (truncated)' * run.truncated}"
+        if (axes := list(report.experiment.axes)) and report.simulated:
+            table = report.table().query("source == 'simulated'")
+            if report.sampled is not None:
+                table = table[table.step <= report.sampled.table.step.max()]
+            column = "violation" if plot is curves.plot_violation else "matter_density"
+            curves.plot_simulated_scan(table, axes, column, ax)
+        for _, protected, run in [] if axes else report.simulated:
+            label = f"{NAMES[protected]}, simulated{' (truncated)' * run.truncated}"
             if plot is curves.plot_violation and run.violation.max() <= curves.ROUNDING:
                 label += r": $\varepsilon = 0$"  # A logarithmic axis has no place for that line.
             plot(run, ax, label=label, color=curves.COLORS[protected])
