@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import collections
 import itertools
-import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import cirq
 
+from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.circuits import gates
 from cirq_gaugeprotect.circuits.steps import STEP_TAGS, hops_in, sign_of
 from cirq_gaugeprotect.circuits.tags import Mark, find_marks
@@ -103,7 +103,7 @@ def warn_of_lookalikes(name: str, moments: Sequence[cirq.Moment], marks: Sequenc
         is_outer = k in (0, len(marks))
         allowed = steps if is_outer or steps == 1 else 2
         if (k or entangles) and all(own[entry] >= (allowed + 1) * n for entry, n in step.items()):
-            _warn(
+            _checks.warn(
                 f"Moments {cuts[k]} to {cuts[k + 1] - 1} hold the gates of a step that has no tag "
                 f"{marks[0].tag!r} and is not the inverse of one that has, so {name} passes it "
                 "over. Apply it to each part before you invert, compile or join them."
@@ -123,7 +123,7 @@ def warn_of_hidden_hops(
                 counts[link, site] += len(op.qubits) - 1
             left, right = (counts[link, site] for site in ends[link])
             if left and right and left + right >= 3:
-                _warn(
+                _checks.warn(
                     f"{op.untagged!s:.80} in moment {index} looks like part of a hop that was "
                     f"decomposed or wrapped. {name} cannot see into that, and may pass it over. "
                     + _FIRST
@@ -164,11 +164,11 @@ def _audit_hops(
                     f"{where} seems to belong to a step that has lost both its tags and its "
                     f"layers, or its direction, so {name} cannot act on it. {_FIRST}"
                 )
-            _warn(f"{where} belongs to no step with a z layer, so {name} passes it over.")
+            _checks.warn(f"{where} belongs to no step with a z layer, so {name} passes it over.")
         elif hops and arriving and right and not right.inverted:
             signs[sign_of(hops[0][-1].gate.theta)] = right.index  # type: ignore[union-attr]
     if {1, -1} <= signs.keys():
-        _warn(
+        _checks.warn(
             f"The steps at moments {signs[1]} and {signs[-1]} hop with opposite signs, and {name} "
             "takes both to run forwards. To run one backwards, use cirq.inverse, not a negative δt."
         )
@@ -196,7 +196,3 @@ def _uncancelled_hops(
 
 def _distinct(moments: Iterable[cirq.Moment]) -> Iterable[cirq.Moment]:
     return {id(moment): moment for moment in moments}.values()
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=3)

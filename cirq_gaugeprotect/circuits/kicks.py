@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import collections
 import itertools
-import warnings
 from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 import cirq
 import scipy.linalg
 
+from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.circuits.commutation import at_generic_values
 from cirq_gaugeprotect.circuits.gates import half_turns
 from cirq_gaugeprotect.circuits.layers import operations
@@ -62,10 +62,9 @@ def warn_if_trivial(generators: Sequence[cirq.PauliSum], angles: Sequence[cirq.T
     if turned:
         listed = ", ".join(map(str, idle[:10])) + ", …" * (len(idle) > 10)
         verdict = f"The kick has no part from generator{'s' * (len(idle) > 1)} {listed}."
-    warnings.warn(
+    _checks.warn(
         f"{verdict} {reason} Choose angles with which each likely error changes "
-        "Σ angle·generator by about π, and not by a multiple of 2π.",
-        stacklevel=3,
+        "Σ angle·generator by about π, and not by a multiple of 2π."
     )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 import cirq
@@ -129,4 +128,4 @@ def warn_if_steps_are_hidden(
 ) -> None:
     """Warns about a circuit that entangles qubits but has no step that we can recognise."""
     if any(len(op.qubits) > 1 and not cirq.is_measurement(op) for m in moments for op in m):
-        warnings.warn(f"{name} found no Trotter step and added nothing. {cure}", stacklevel=2)
+        _checks.warn(f"{name} found no Trotter step and added nothing. {cure}")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
 import cirq
@@ -161,10 +160,9 @@ def _warn_if_too_late(
                 return
         if not (waiting := waiting - moments[index].qubits):
             if max(ends) >= index:
-                warnings.warn(
+                _checks.warn(
                     f"Moment {max(ends)} ends a step, but the final measurement is over by then, "
-                    f"so the kick that {name} adds there does nothing. Name an earlier moment.",
-                    stacklevel=4,
+                    f"so the kick that {name} adds there does nothing. Name an earlier moment."
                 )
             return
 
@@ -189,12 +187,11 @@ def _check_steps(
                 verdict = f"does not commute with generator {number} (by {breach.size:.2g})"
                 if math.isnan(breach.size):
                     verdict = f"spreads generator {number} too far to tell whether they commute"
-                warnings.warn(
+                _checks.warn(
                     f"The step in moments {first} to {last} {verdict}, from {breach.op} on. "
                     "Protection will suppress that part of the step."
                     + " If it is a state preparation, say with `start` where it ends."
                     * (last == min(ends)),
                     SymmetryWarning,
-                    stacklevel=4,
                 )
                 return

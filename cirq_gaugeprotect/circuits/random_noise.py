@@ -7,7 +7,6 @@ realisation, fixed by its seed, and `sample_ensemble` draws a new one for each s
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 import cirq
@@ -150,10 +149,9 @@ class OverRotationNoise(_Miscalibration):
                 places[index] = own
             others.append(moment.without_operations_touching(links))
         if foreign:
-            warnings.warn(
+            _checks.warn(
                 f"{foreign[0]} is not on the model's qubits, so {name} passes it over. Give it the "
-                "circuit's model.",
-                stacklevel=2,
+                "circuit's model."
             )
         hidden = warn_of_hidden_hops(name, others, (hop.qubits for hop in hop_terms(self.model)))
         if not (places or foreign or hidden):

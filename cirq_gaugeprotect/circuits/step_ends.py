@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import numbers
-import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 
 import cirq
@@ -55,10 +54,9 @@ def step_ends(
         other = MIDPOINT_TAG if after == Z_LAYER_TAG else Z_LAYER_TAG
         skipped = [m.index for m in audit_our_steps(name, moments, lattice) if m.tag == other]
         if (marks := find_marks(moments, [after])) and skipped:
-            warnings.warn(
+            _checks.warn(
                 f"The step at moment {skipped[0]} is of the other order, so {name} passes it over. "
-                f"Apply it once more with after={other!r}.",
-                stacklevel=4,
+                f"Apply it once more with after={other!r}."
             )
     else:
         closed, opened = (restore_mirrored(m, [after], copies=False) for m in (moments, opened))

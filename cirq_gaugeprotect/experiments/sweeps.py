@@ -6,7 +6,6 @@ import concurrent.futures
 import hashlib
 import json
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -118,11 +117,10 @@ def sweep(
     table |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     doubtful = table["truncation_error"] > truncation.TOLERATED * table["mean_violation"]
     if doubtful.any():
-        warnings.warn(
+        _checks.warn(
             f"In {doubtful.sum()} rows, truncation_error is above 5 % of mean_violation. "
             "Raise max_violation for those.",
             truncation.TruncationWarning,
-            stacklevel=2,
         )
     return pd.DataFrame(table).drop(columns=["truncation_error"] * (max_violation is None))
 

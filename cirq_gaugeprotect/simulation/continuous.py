@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -182,24 +181,22 @@ def _dense(
     values = block.average(np.vstack([values, outermost]))
     violation, spectrum = values[: len(space.model.deviations)].mean(axis=0), block.diagonalize()
     if (lost := EPSILON * spectrum.norm * times[-1]) > 0.25:
-        warnings.warn(
+        _checks.warn(
             f"Energies up to {spectrum.norm:.2g} at t = {times[-1]:g} leave phases uncertain by "
             f"{lost:.2g} rad in double precision, so values from "
             f"t = {0.25 * times[-1] / lost:.2g} on are typical ones at best. "
             "Use shorter times, or infinite_time_violation.",
             PrecisionWarning,
-            stacklevel=4,
         )
     chunks = np.array_split(times, -(-len(times) // 1000))
     table = np.concatenate([(values @ np.abs(spectrum.states(chunk)) ** 2).T for chunk in chunks])
     mean = np.concatenate([spectrum.running_mean(violation, chunk) for chunk in chunks])
     # Rounding mixes sectors of equal energy, which gives ε a floor.
     if times[-1] * spectrum.norm > 1 and 0 < mean[-1] < 2000 * (EPSILON * spectrum.norm) ** 2:
-        warnings.warn(
+        _checks.warn(
             f"A mean ε of {mean[-1]:.2g} is near what rounding leaves at energies up to "
             f"{spectrum.norm:.2g}. Use a smaller V, and scale the result as 1/V².",
             PrecisionWarning,
-            stacklevel=4,
         )
     extras = {"method": "dense", "basis_size": block.size}
     if np.isinf(edge):  # A truncation says nothing about infinite times.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from cirq_gaugeprotect import _checks
@@ -88,12 +86,11 @@ def _edge_is_resonant(quench: Quench, bound: int, dt: float | None) -> bool:
 def warn_if_large(run: Trajectory) -> None:
     error, mean = run.truncation_error, run.mean_violation
     if error is not None and np.any(error > TOLERATED * mean):
-        warnings.warn(
+        _checks.warn(
             f"With max_violation = {run.max_violation}, the mean ε of {mean[-1]:.3g} may be off by "
             f"{error[-1]:.2g} or more: the protection is weak or resonant, or the time is long. "
             "Raise max_violation, or simulate fewer sites exactly.",
             TruncationWarning,
-            stacklevel=3,
         )
 
 

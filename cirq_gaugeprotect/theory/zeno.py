@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -147,11 +146,10 @@ def harmful_leak(quench: Quench, dt: cirq.TParamVal) -> Leak | None:
 
 def warn_if_resonant(quench: Quench, dt: cirq.TParamVal) -> None:
     if quench.protection is not None and (leak := harmful_leak(quench, dt)):
-        warnings.warn(
+        _checks.warn(
             f"The protection at V = {quench.protection.strength:g} and dt = {dt:g} is resonant: "
             f"{leak}. Change V or the coefficients; see LinearProtection.recommended.",
             ResonanceWarning,
-            stacklevel=3,
         )
 
 

@@ -122,7 +122,8 @@ def test_refusals(generators, angles, after, message):
         gp.protect(cirq.Circuit(cirq.CZ(A, B)), generators, angles, after=after)
 
 
-@pytest.mark.filterwarnings("ignore:These shots have")  # Random states fit no order well.
+# A random state fits no order of the qubits, and obeys the law no better than random bits.
+@pytest.mark.filterwarnings("ignore:These shots have", "ignore:These shots obey the law no better")
 @given(seed=st.integers(0, 999))
 def test_the_estimator_measures_any_commuting_stabilisers(seed):
     gates = {cirq.H: 1, cirq.S: 1, cirq.CNOT: 2}
