@@ -44,8 +44,7 @@ class CompiledCircuit:
     @functools.cached_property
     def resources(self) -> Resources:
         """Gates, depth, duration, and the predicted fidelity and post-selection yield."""
-        rates = self.device.rates
-        return count_resources(self.circuit, rates if rates and rates.two_qubit else None)
+        return count_resources(self.circuit, self.device.rates)
 
     def __repr__(self) -> str:
         return f"<Circuit for {self.device.name} ({self.device.gate_set}): {self.resources}>"
@@ -80,6 +79,7 @@ def compile_circuit(
         seed: For the placement.
         compensate_phases: Add z rotations that undo the coherent phase errors in the device's
             calibration. The result is then right on that device, and no longer without noise.
+            It warns if the calibration has none, as a real processor's may not.
         keep_z_layers: Keep each step's z layer as a tagged moment of its own, so that our noise
             models can be applied to the result. The circuit gets a little deeper.
 
@@ -102,8 +102,7 @@ def compile_circuit(
     if isinstance(layout, Mapping) and (missing := qubits - layout.keys()):
         raise ValueError(f"The layout has no place for {sorted(missing)}. Add them.")
     qubit_map = place_moments(moments, device, seed, layout if isinstance(layout, Mapping) else ())
-    if compensate_phases and device.rates is None:
-        raise ValueError(f"{device.name} has no calibration, so turn compensate_phases off.")
+    compensate_phases = compensate_phases and can_compensate(device, "compensate_phases")
     compiler = Compiler(
         device, qubit_map, keep_z_layers=keep_z_layers, compensate_blocks=compensate_phases
     )
@@ -114,6 +113,18 @@ def compile_circuit(
     steps = len(find_marks(moments, [Z_LAYER_TAG, MIDPOINT_TAG]))
     duration.warn_if_long("The compiled circuit", compiled.circuit, device, steps)
     return compiled
+
+
+def can_compensate(device: Device, switch: str) -> bool:
+    """For a user who asks for compensation with this switch, and is told if there is none."""
+    if device.rates is None:
+        raise ValueError(f"{device.name} has no calibration, so turn {switch} off.")
+    if not device.rates.coherent:
+        _checks.warn(
+            f"The calibration of {device.name} has no coherent errors of {device.gate_set} gates, "
+            f"so {switch} does nothing. Turn it off."
+        )
+    return bool(device.rates.coherent)
 
 
 def moments_of(circuit: cirq.AbstractCircuit) -> list[cirq.Moment]:

@@ -27,7 +27,8 @@ class Resources(Printable):
         depth: All moments.
         duration_ns: One shot, its measurement included.
         fidelity: The probability that no error occurs before the measurement.
-        readout_fidelity: The probability that every measured bit is read correctly.
+        readout_fidelity: The probability that every measured bit is read correctly, or None if
+            the calibration has no readout errors.
         postselection_yield: The share p of shots with no error that flips a bit. On the virtual
             devices the true yield lies between p^(3/2) and p^(2/3) while p is above 0.1. Below
             that, shots that obey Gauss's law by chance can make it many times larger.
@@ -71,7 +72,7 @@ def count_resources(circuit: cirq.AbstractCircuit, rates: ErrorRates | None) -> 
         two_qubit_layers=round(totals["layers"]),
         depth=len(circuit),
     )
-    if rates is None:
+    if rates is None or not rates.two_qubit:
         return resources
     # 2 of the 3 Pauli errors of one qubit flip a bit, and 12 of the 15 of two qubits do.
     flips = 2 / 3 * totals["error1"] + 4 / 5 * totals["error2"]
@@ -79,7 +80,7 @@ def count_resources(circuit: cirq.AbstractCircuit, rates: ErrorRates | None) -> 
         resources,
         duration_ns=totals["duration"],
         fidelity=math.exp(-totals["error1"] - totals["error2"]),
-        readout_fidelity=math.exp(-totals["readout"]),
+        readout_fidelity=math.exp(-totals["readout"]) if rates.noise.readout_errors else None,
         postselection_yield=math.exp(-flips - totals["readout"]),
     )
 

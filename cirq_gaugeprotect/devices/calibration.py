@@ -9,15 +9,25 @@ from typing import Any
 import cirq
 import cirq_google
 
+from cirq_gaugeprotect.devices import durations, gaps
+
 
 class ErrorRates:
-    """Looks numbers up in Google's noise properties. What they lack counts as the worst known."""
+    """Looks numbers up in Google's noise properties, whose gaps it fills.
 
-    def __init__(self, noise: cirq_google.GoogleNoiseProperties, gate: cirq.Gate) -> None:
-        self.noise, self._gate = noise, gate
-        self._worst_t1 = min(noise.t1_ns.values(), default=1e18)
-        self._worst_tphi = min(noise.tphi_ns.values(), default=1e18)
-        self._worst_readout = max(noise.readout_errors.values(), key=sum, default=[0.0, 0.0])
+    Attributes:
+        two_qubit: The native gate's error on each pair that has the gate, in both orders. It is
+            empty if the gate is not calibrated at all.
+    """
+
+    def __init__(
+        self,
+        noise: cirq_google.GoogleNoiseProperties,
+        gate: cirq.Gate,
+        grid: cirq_google.GridDevice,
+    ) -> None:
+        times = durations.gate_times(grid, noise)
+        self.noise = noise = gaps.filled(noise, grid.metadata.qubit_set, times)
         self.two_qubit = self._by_qubits(noise.gate_pauli_errors, type(gate))
         self.single_qubit = self._by_qubits(noise.gate_pauli_errors, cirq.PhasedXZGate)
         self.coherent = self._by_qubits(noise.fsim_errors, type(gate))
@@ -28,27 +38,24 @@ class ErrorRates:
 
     def gate_error(self, qubits: tuple[cirq.Qid, ...]) -> float:
         """The Pauli error of the native gate on these qubits, decay during it included."""
+        if len(qubits) == 1 and not self.single_qubit:
+            return self.idle_error(qubits[0], self.noise.gate_times_ns[cirq.PhasedXZGate])
         table = self.two_qubit if len(qubits) == 2 else self.single_qubit
         return table[qubits] if qubits in table else max(table.values(), default=0.0)
 
     def idle_error(self, qubit: cirq.Qid, nanoseconds: float) -> float:
         """The Pauli error from T1 and dephasing."""
-        t1 = self.noise.t1_ns.get(qubit, self._worst_t1)
-        tphi = self.noise.tphi_ns.get(qubit, self._worst_tphi)
+        t1, tphi = (t.get(qubit, gaps.NEVER_NS) for t in (self.noise.t1_ns, self.noise.tphi_ns))
         return cirq.qis.decoherence_pauli_error(t1, tphi, nanoseconds)
 
     def readout_error(self, qubit: cirq.Qid) -> tuple[float, float]:
         """The probabilities to read 0 as 1, and 1 as 0."""
-        zero_to_one, one_to_zero = self.noise.readout_errors.get(qubit, self._worst_readout)
+        zero_to_one, one_to_zero = self.noise.readout_errors.get(qubit, (0.0, 0.0))
         return zero_to_one, one_to_zero
 
     def duration(self, gate: cirq.Gate | None) -> float:
-        """In nanoseconds. Z rotations are virtual and take no time."""
-        if isinstance(gate, cirq.WaitGate):
-            return 0.0 if cirq.is_parameterized(gate) else float(gate.duration.total_nanos())
-        if isinstance(gate, cirq.ZPowGate):
-            return 0.0
-        return self.noise.gate_times_ns.get(type(gate), 0.0)
+        """In nanoseconds."""
+        return durations.duration(self.noise.gate_times_ns, gate)
 
     def restricted(self, qubits: Collection[cirq.Qid]) -> cirq_google.GoogleNoiseProperties:
         """The same noise on fewer qubits, which Cirq applies many times faster."""

@@ -16,6 +16,7 @@ import networkx as nx
 
 from cirq_gaugeprotect import _checks, _files
 from cirq_gaugeprotect.devices import config as device_config
+from cirq_gaugeprotect.devices import durations
 from cirq_gaugeprotect.devices.calibration import ErrorRates
 from cirq_gaugeprotect.devices.config import EngineConfig, grid_qubit
 from cirq_gaugeprotect.devices.connection import Connection, Revision
@@ -40,6 +41,7 @@ class Device:
         revision: For a real processor, the configuration, run and snapshot that it was read from.
         calibration: The metrics behind `noise_properties`, as they were given.
         is_recalibrated: Whether those are the user's, in place of the processor's own.
+        is_blind: Whether placement takes all usable qubits and couplers as equally good.
     """
 
     name: str
@@ -53,6 +55,7 @@ class Device:
     revision: Revision | None = None
     calibration: cirq_google.Calibration | None = None
     is_recalibrated: bool = False
+    is_blind: bool = False
 
     def __repr__(self) -> str:
         return f"<Device {self.name}: {len(self.couplers)} usable qubits, {self.gate_set} gates>"
@@ -64,25 +67,37 @@ class Device:
     @functools.cached_property
     def rates(self) -> ErrorRates | None:
         noise = self.noise_properties
-        return None if noise is None else ErrorRates(noise, self.native.gate)
+        return None if noise is None else ErrorRates(noise, self.native.gate, self.grid)
+
+    @functools.cached_property
+    def dead_couplers(self) -> frozenset[frozenset[cirq.GridQubit]]:
+        """Those for which the calibration has no native gate, if it has one for any."""
+        if self.rates is None or not self.rates.two_qubit:
+            return frozenset()
+        return self.grid.metadata.qubit_pairs - set(map(frozenset, self.rates.two_qubit))
 
     @functools.cached_property
     def couplers(self) -> nx.Graph:
         """The usable qubits and couplers, in an order that does not depend on hashing."""
         graph = nx.Graph()
         graph.add_nodes_from(sorted(self.grid.metadata.qubit_set - self.exclude_qubits))
-        pairs = sorted(map(sorted, self.grid.metadata.qubit_pairs - self.exclude_couplers))
+        unusable = self.exclude_couplers | self.dead_couplers
+        pairs = sorted(map(sorted, self.grid.metadata.qubit_pairs - unusable))
         graph.add_edges_from(pair for pair in pairs if self.exclude_qubits.isdisjoint(pair))
         return graph
 
     @property
     def blind(self) -> Device:
-        """The same qubits and couplers with no calibration to choose among them."""
-        return dataclasses.replace(self, noise_properties=None)
+        """The same usable qubits and couplers, with no preference among them."""
+        return dataclasses.replace(self, is_blind=True)
+
+    @functools.cached_property
+    def gate_times(self) -> durations.Times:
+        return durations.gate_times(self.grid, self.noise_properties)
 
     def duration(self, gate: cirq.Gate | None) -> float:
-        """In nanoseconds."""
-        return 0.0 if self.rates is None else self.rates.duration(gate)
+        """In nanoseconds, with or without a calibration."""
+        return durations.duration(self.gate_times, gate)
 
 
 DeviceLike = _files.PathLike | cirq_google.GridDevice | Device
@@ -96,6 +111,7 @@ def load_device(
     exclude_couplers: Iterable[Sequence[QubitLike]] = (),
     layout: Sequence[QubitLike] | None = None,
     noise_properties: cirq_google.GoogleNoiseProperties | None = None,
+    calibration: cirq_google.Calibration | None = None,
     engine: cirq_google.Engine | None = None,
 ) -> Device:
     """Returns a device with your choices applied.
@@ -108,14 +124,27 @@ def load_device(
         gate_set: "cz", "sqrt_iswap" or "sycamore". By default the configuration's, or else the
             one with the lowest calibrated error.
         exclude_qubits: Qubits to avoid, besides the configuration's. Each is a `cirq.GridQubit`
-            or its (row, column).
+            or its (row, column). A real processor may lack it today.
         exclude_couplers: Pairs of qubits to avoid.
         layout: The device qubit for each of a circuit's qubits, which are taken in the order of
             the model, or else in sorted order.
-        noise_properties: A calibration to use in place of the device's own.
+        noise_properties: A noise model to use in place of the device's own calibration.
+        calibration: Metrics to use in place of the device's own, under old or new names. A
+            coupler with no two-qubit metric is never used. See `docs/devices.md`.
         engine: Makes `device` a real processor, given by its id or its configuration, and is
             used in place of the configuration's project and the default credentials.
     """
+    if noise_properties is not None and calibration is not None:
+        raise ValueError("Both noise_properties and calibration are given. Keep one.")
+    if noise_properties is not None:
+        kind, cure = cirq_google.GoogleNoiseProperties, " (give metrics as calibration=)"
+        _checks.instance(
+            "noise_properties", noise_properties, kind, f"a cirq_google.{kind.__name__}{cure}"
+        )
+    if calibration is not None:
+        _checks.instance(
+            "calibration", calibration, cirq_google.Calibration, "a cirq_google.Calibration"
+        )
     if engine is not None:
         _checks.instance("engine", engine, cirq_google.Engine, "a cirq_google.Engine")
         _checks.instance("With an engine, device", device, str | os.PathLike, "an id or a file")  # type: ignore[arg-type]
@@ -131,11 +160,13 @@ def load_device(
         )
     changes: dict[str, Any] = {}
     if noise_properties is not None:
-        kind = cirq_google.GoogleNoiseProperties
-        changes["noise_properties"] = _checks.instance(
-            "noise_properties", noise_properties, kind, f"a cirq_google.{kind.__name__}"
-        )
-        changes |= {"calibration": None, "is_recalibrated": True}
+        changes |= dict(noise_properties=noise_properties, calibration=None, is_recalibrated=True)
+    if calibration is not None:
+        noise = noise_properties_of(device.name, device.grid, calibration, device.gate_times)
+        changes |= dict(noise_properties=noise, calibration=calibration, is_recalibrated=True)
+        # A gate set that was chosen against the previous calibration is the user's, and stays.
+        if noise and device.gate_set == _best_gate(device.grid, device.noise_properties):
+            changes["gate_set"] = _best_gate(device.grid, noise)
     if gate_set is not None:
         names = list(dict.fromkeys(option.name for option in _accepted(device.grid)))
         changes["gate_set"] = _checks.choice(f"The gate_set of {device.name}", gate_set, names)
@@ -167,7 +198,9 @@ def from_file(path: Path, engine: cirq_google.Engine | None, began_on: str = "")
 def live_device(connection: Connection, began_on: str = "") -> Device:
     """A real processor as it is now; see `Connection.describe`."""
     grid, calibration, revision = connection.describe(began_on)
-    noise = noise_properties_of(connection.processor, grid, calibration)
+    noise = noise_properties_of(
+        connection.processor, grid, calibration, durations.gate_times(grid, None)
+    )
     return Device(
         connection.processor,
         grid,
@@ -203,7 +236,7 @@ def _best_gate(
         raise ValueError("The device must accept PhasedXZGate and one of CZ, √iSWAP and SYC.")
 
     def error_per_hop(option: NativeGate) -> float:
-        errors = [] if noise is None else ErrorRates(noise, option.gate).two_qubit.values()
+        errors = [] if noise is None else ErrorRates(noise, option.gate, grid).two_qubit.values()
         return (7 if option.name == "cz" else 10) * statistics.median(errors or [1])
 
     return min(options, key=error_per_hop).name
@@ -215,14 +248,17 @@ def _listed(name: str, values: Any) -> tuple[Any, ...]:
 
 def _qubits(device: Device, name: str, values: Any) -> tuple[cirq.GridQubit, ...]:
     qubits = tuple(grid_qubit(name, value) for value in _listed(name, values))
+    # What a real processor has changes from day to day, and what it lacks is avoided anyway.
+    may_lack = device.connection is not None and name != "layout"
     for qubit in qubits:
-        if qubit not in device.grid.metadata.qubit_set:
+        if qubit not in device.grid.metadata.qubit_set and not may_lack:
             raise ValueError(f"{name} names {qubit!r}, which {device.name} does not have.")
     return qubits
 
 
 def _coupler(device: Device, value: Any) -> frozenset[cirq.GridQubit]:
     pair = frozenset(_qubits(device, "exclude_couplers", value))
-    if pair not in device.grid.metadata.qubit_pairs:
+    may_return = device.connection and len(pair) == 2 and min(pair).is_adjacent(max(pair))
+    if pair not in device.grid.metadata.qubit_pairs and not may_return:
         raise ValueError(f"exclude_couplers names {value!r}, which is no coupler of {device.name}.")
     return pair

@@ -93,7 +93,14 @@ def _place(
     if device.layout is not None:
         layout = _checks.items("layout", device.layout, len(qubits), "qubit of the circuit")
         given = dict(zip(qubits, layout, strict=True))
+        for qubit in (qubit for qubit in layout if qubit not in couplers):
+            raise ValueError(f"The layout uses {qubit!r}, which {device.name} has lost. Change it.")
         for a, b in needed:
+            if frozenset([given[a], given[b]]) in device.dead_couplers:
+                raise ValueError(
+                    f"The layout needs {_dead(given[a], given[b], device)}, so no usable coupler "
+                    f"joins the neighbours {a} and {b}. Change the layout, or give none."
+                )
             if not couplers.has_edge(given[a], given[b]):
                 raise ValueError(
                     f"The layout puts the neighbours {a} and {b} on {given[a]!r} and {given[b]!r}, "
@@ -102,6 +109,10 @@ def _place(
         return given
     if all(q in couplers for q in qubits) and all(couplers.has_edge(*e) for e in needed or wanted):
         return {q: q for q in qubits}  # type: ignore[misc]
+    pairs = [frozenset(pair) for pair in needed or wanted]
+    if device.grid.metadata.qubit_pairs.issuperset(pairs):
+        for a, b in sorted(map(sorted, device.dead_couplers.intersection(pairs)))[:1]:
+            _checks.warn(f"The qubits are placed anew, as they need {_dead(a, b, device)}.")
     if len(qubits) > len(couplers):
         raise ValueError(
             f"The circuit has {len(qubits)} qubits, and {device.name} has {len(couplers)} usable "
@@ -110,14 +121,21 @@ def _place(
     chain, closed = _backbone(qubits, needed, wanted)
     found = _search(*_costs(device), len(chain), closed, seed)
     if found is None:
+        dead = len(device.dead_couplers)
         raise ValueError(
             f"Found no {'ring' if closed else 'line'} of {len(chain)} qubits among the "
             f"{len(couplers)} usable qubits of {device.name}. Use fewer sites"
             f"{' or an open chain' * closed}, exclude less, or give a layout."
+            + f" Couplers with no two-qubit metric are not used: {dead} here."
+            * bool(dead)
         )
     qubit_map = dict(zip(chain, found, strict=True))
     _attach(qubit_map, qubits, nx.Graph([*needed, *wanted]), device)
     return {qubit: qubit_map[qubit] for qubit in qubits}
+
+
+def _dead(a: cirq.Qid, b: cirq.Qid, device: Device) -> str:
+    return f"the coupler of {a} and {b}, for which {device.name} has no two-qubit metric"
 
 
 def _backbone(
@@ -171,9 +189,9 @@ def _attach(
 def _costs(device: Device) -> tuple[_Costs, _Costs]:
     """The error that each qubit and each coupler would add to a typical circuit."""
     graph, rates = device.couplers, device.rates
-    if rates is None:
+    if rates is None or device.is_blind:
         return tuple((q, 1.0) for q in graph), tuple((edge, 1.0) for edge in graph.edges)
-    layer = rates.duration(device.native.gate) + rates.noise.gate_times_ns.get(cirq.PhasedXZGate, 0)
+    layer = device.duration(device.native.gate) + device.gate_times[cirq.PhasedXZGate]
 
     def qubit_cost(qubit: cirq.Qid) -> float:
         idle = rates.idle_error(qubit, layer) * _LAYERS / 2  # Gate errors cover the busy half.

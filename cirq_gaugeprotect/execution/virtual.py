@@ -24,7 +24,8 @@ _NOISY_OR_VIRTUAL = (
 class VirtualSampler(cirq.Sampler):
     """Samples compiled circuits under the same noise as Google's quantum virtual machine.
 
-    That model silently spares gates for which it has no data. This sampler refuses them.
+    That model silently spares gates for which it has no data. This sampler refuses them, or
+    warns if the calibration lacks all single-qubit or all readout errors.
 
     Args:
         device: A device with a calibration. See `load_device`.
@@ -40,9 +41,15 @@ class VirtualSampler(cirq.Sampler):
         if self._device.rates is None:
             raise ValueError(
                 f"The device {self._device.name} has no calibration to simulate. Give load_device "
-                "its noise_properties, or use a sampler of your own."
+                "its calibration or noise_properties, or use a sampler of your own."
             )
-        self._rates = self._device.rates
+        self._rates = rates = self._device.rates
+        tables = {"single-qubit gate": rates.single_qubit, "readout": rates.noise.readout_errors}
+        if spared := [kind for kind, table in tables.items() if not table]:
+            _checks.warn(
+                f"The calibration of {self._device.name} has no {' or '.join(spared)} errors, so "
+                "the virtual device spares them and the result looks too good."
+            )
         self._rng = np.random.default_rng(
             seed if seed is None else _checks.integer("seed", seed, 0)
         )
@@ -119,11 +126,17 @@ class VirtualSampler(cirq.Sampler):
             f"Sampling {width} qubits on virtual {self._device.name}",
             "Use fewer sites; a dry run compiles a circuit of any size without sampling it.",
         )
+        dead = self._device.dead_couplers
         for op in {op for moment in {m for c in circuits for m in c} for op in moment}:
             _checks.no_symbols("Sampling", op)
             if cirq.VirtualTag() in op.tags:
                 raise ValueError(f"{op} is injected noise. Compile the noisy circuit first.")
             self._device.grid.validate_operation(op)
+            if op.gate == self._device.native.gate and frozenset(op.qubits) in dead:
+                raise ValueError(
+                    f"{self._device.name} has no two-qubit metric for {op}, so that coupler has no "
+                    "gate. Use compile_circuit with this device."
+                )
             is_native = op.gate == self._device.native.gate and op.qubits in self._rates.two_qubit
             if not is_native and not isinstance(op.gate, _NOISY_OR_VIRTUAL):
                 raise ValueError(

@@ -23,6 +23,8 @@ def plot_layout(
 ) -> Axes:
     """Draws the chip, its couplers shaded by their error, and the qubits in use.
 
+    A coupler with no two-qubit metric is dotted.
+
     Args:
         qubit_map: From `place`, or the `qubit_map` of a result. Its qubits are numbered in
             order from 0, so in a model even numbers are matter sites and odd ones links.
@@ -33,17 +35,22 @@ def plot_layout(
     if foreign := set(used) - device.grid.metadata.qubit_set:
         raise ValueError(f"{device.name} has no {min(foreign)!r}. Give the placement's device.")
     ax, graph, rates = axes_or_new(ax), device.couplers, device.rates
-    pairs = [p for p in itertools.pairwise([*used, used[0]]) if graph.has_edge(*p)]
+    pairs = [p for p in itertools.pairwise([*used, *used[:1]]) if graph.has_edge(*p)]
     ax.add_collection(LineCollection(map(_points, pairs), color="#f0c020", linewidth=9))  # type: ignore[arg-type]
     couplers = LineCollection([_points(pair) for pair in graph.edges], color="0.7", linewidth=2.5)
-    if rates is not None and rates.two_qubit:
-        errors = [100 * rates.gate_error(pair) for pair in graph.edges]
-        couplers.set(array=errors, cmap="Greys", norm=LogNorm(min(errors) / 1.5), color=None)
+    errors = [] if rates is None else [100 * rates.gate_error(pair) for pair in graph.edges]
+    if any(errors):
+        lightest = min(filter(None, errors)) / 1.5  # A logarithmic scale has no place for zero.
+        shades = [max(error, lightest) for error in errors]
+        couplers.set(array=shades, cmap="Greys", norm=LogNorm(lightest), color=None)
         bar = ax.figure.colorbar(couplers, ax=ax, label="two-qubit Pauli error (%)")
         bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         bar.ax.yaxis.set_major_formatter("{x:g}")
         bar.minorticks_off()
     ax.add_collection(couplers)
+    if dead := sorted(map(sorted, device.dead_couplers)):
+        lines = [_points(pair) for pair in dead]
+        ax.add_collection(LineCollection(lines, color="#c02020", linestyle=":", label="no gate"))
     for label, qubits, style in (
         ("unused", set(graph) - set(used), {"color": "0.8", "s": 25}),
         ("excluded", device.exclude_qubits, {"color": "k", "marker": "x"}),
