@@ -8,7 +8,7 @@ import cirq
 import cirq_google
 import numpy as np
 
-from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect import _checks, _metrics
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.analysis.shots import ShotsLike, as_shots
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
@@ -71,18 +71,29 @@ class ReadoutCalibration(Value):
         """Takes the errors from a device's calibration.
 
         Args:
-            calibration: Such as `load_device("weber").noise_properties`.
+            calibration: Metrics under old or new names, such as a real device's `calibration`, or
+                a noise model, such as `load_device("weber").noise_properties`.
             qubits: The device qubits in the model's order, such as `place(model).values()`.
         """
         if isinstance(calibration, cirq_google.Calibration):
-            up, down = (calibration.get(f"single_qubit_{p}_error", {}) for p in ("p00", "p11"))
-            errors = {key[0]: [up[key][0], down[key][0]] for key in up.keys() & down.keys()}
+            errors = _metrics.readout_errors(calibration)
         else:
-            kind, example = cirq_google.GoogleNoiseProperties, "a device's noise_properties"
+            kind, example = cirq_google.GoogleNoiseProperties, "a Calibration or noise_properties"
             errors = _checks.instance("calibration", calibration, kind, example).readout_errors
         listed = list(qubits)
-        if missing := [qubit for qubit in listed if qubit not in errors]:
-            raise ValueError(f"The calibration has nothing on {missing[0]!r}. Give device qubits.")
+        cure = "measure the errors with ReadoutCalibration.from_shots"
+        if not errors:
+            names = _metrics.ZERO_TO_ONE[0], _metrics.ONE_TO_ZERO[0]
+            raise ValueError(f"The calibration has no readout metrics, such as {names}, so {cure}.")
+        for qubit in listed:
+            if qubit not in errors:
+                raise ValueError(
+                    f"The calibration has nothing on {qubit!r}. Give device qubits, or {cure}."
+                )
+            if not all(map(_metrics.is_probability, errors[qubit])):
+                raise ValueError(
+                    f"The calibration lacks a readout error of {qubit!r}. Exclude it, or {cure}."
+                )
         return cls([errors[q][0] for q in listed], [errors[q][1] for q in listed])
 
     def rates(self) -> np.ndarray:
