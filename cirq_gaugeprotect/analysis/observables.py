@@ -58,12 +58,15 @@ def estimate_observable(
         raise ValueError("These shots are in the generators' basis. Measure Z in another circuit.")
     products = []
     for string in terms.hermitian_sum("observable", observable):
-        if not set(string.qubits) <= set(model.qubits) or set(string.values()) - {cirq.Z}:
+        if not string.keys() <= model.position.keys() or set(string.values()) - {cirq.Z}:
             raise ValueError(
                 f"Shots tell only products of Z on the model's qubits, not {string!s:.80}. Rotate "
                 "the qubits before the measurement, or build the observable on model.qubits."
             )
-        products.append(terms.from_pauli_sum(cirq.PauliSum.wrap(string), model.qubits))
+        qubits = tuple(sorted(string.qubits, key=model.position.__getitem__))
+        products.append(
+            terms.Term(qubits, (("Z" * len(qubits), complex(string.coefficient).real),))
+        )
     shots = as_shots(bits, model, key, bit_order)
     estimator = Estimator(model, shots, readout, postselection, radius, confidence)
     warn_if_implausible(model, shots)

@@ -11,7 +11,7 @@ import cirq
 import numpy as np
 import pandas as pd
 
-from cirq_gaugeprotect.analysis.messages import quote
+from cirq_gaugeprotect._checks import quote
 from cirq_gaugeprotect.analysis.readers import objects
 from cirq_gaugeprotect.analysis.readers.reading import Reading, Records
 from cirq_gaugeprotect.theory.model import Constraints
@@ -37,8 +37,8 @@ class Shots:
     def _is_plain(self) -> bool:
         return bool(np.all(self.counts == 1))
 
-    def marginal(self, rows: Sequence[int]) -> Shots:
-        """The same shots as up to 16 qubits see them: a record for each of their patterns."""
+    def histogram(self, rows: Sequence[int]) -> np.ndarray:
+        """How often each pattern of up to 16 qubits was seen."""
         size = 2 ** len(rows)
         if tuple(rows) not in self._histograms:
             histogram = np.zeros(size)
@@ -49,9 +49,13 @@ class Shots:
                 else:
                     histogram += np.bincount(index, self.counts[block], size)
             self._histograms[tuple(rows)] = histogram
-        records = np.zeros((len(self.bits), size), np.uint8)
+        return self._histograms[tuple(rows)]
+
+    def marginal(self, rows: Sequence[int]) -> Shots:
+        """The same shots as up to 16 qubits see them: a record for each of their patterns."""
+        records = np.zeros((len(self.bits), 2 ** len(rows)), np.uint8)
         records[list(rows)] = all_patterns(len(rows))
-        return Shots(records, self._histograms[tuple(rows)])
+        return Shots(records, self.histogram(rows))
 
 
 def blocks(count: int) -> list[slice]:
@@ -68,8 +72,11 @@ def patterns(bits: np.ndarray, rows: Sequence[int]) -> np.ndarray:
     return index
 
 
+@functools.cache
 def all_patterns(width: int) -> np.ndarray:
-    return np.arange(2**width) >> np.arange(width)[::-1, None] & 1
+    bits = (np.arange(2**width) >> np.arange(width)[::-1, None] & 1).astype(np.uint8)
+    bits.flags.writeable = False
+    return bits
 
 
 def as_shots(

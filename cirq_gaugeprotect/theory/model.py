@@ -56,7 +56,11 @@ class Constraints(Value, abc.ABC):
 
     def violation_terms(self) -> list[Term]:
         """Diagonal terms that add up to ε."""
-        return [d.squared().scaled(1 / len(self.deviations)) for d in self.deviations]
+        return list(self._violation_terms)
+
+    @functools.cached_property
+    def _violation_terms(self) -> tuple[Term, ...]:
+        return tuple(d.squared().scaled(1 / len(self.deviations)) for d in self.deviations)
 
     def gauss_operators(self) -> list[cirq.PauliSum]:
         """Returns the generators G_1 … G_L."""

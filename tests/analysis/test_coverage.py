@@ -28,8 +28,8 @@ def experiments(truth, shots, readout, seed):
     """Shots with their calibration, which is none, exact, or measured with as many shots."""
     rng = np.random.default_rng(seed)
     seen = truth if readout == "none" else flips(UP, DOWN) @ truth
+    calibration = None if readout == "none" else gp.ReadoutCalibration(UP, DOWN)
     for tally in rng.multinomial(shots, seen, TRIALS):
-        calibration = None if readout == "none" else gp.ReadoutCalibration(UP, DOWN)
         if readout == "measured":
             calibration = gp.ReadoutCalibration(
                 *rng.binomial(shots, [UP, DOWN]) / shots, shots=shots
