@@ -31,19 +31,32 @@ _TOO_LONG = 10**MOST_DIGITS
 class _Brief(reprlib.Repr):
     """Looks at only the start of a long or deep value."""
 
-    def __init__(self) -> None:
+    def __init__(self, limit: int) -> None:
         super().__init__()
         self.maxlevel, self.maxlist, self.maxtuple = 3, 12, 12
-        self.maxstring = self.maxother = _LONGEST_QUOTE
+        self.maxstring = self.maxother = self.maxlong = limit
+
+    def repr1(self, x: Any, level: int) -> str:
+        return super().repr1(x.item() if isinstance(x, np.generic) else x, level)
+
+    def repr_bytes(self, x: Any, level: int) -> str:
+        return self.repr_str(x, level)
 
     def repr_int(self, x: int, level: int) -> str:
-        return number(x)
+        # A shot may be an integer of many digits, and each of them matters.
+        return str(x) if abs(x) < 10 ** (self.maxlong - 1) else number(x)
 
 
-def quote(value: Any) -> str:
+def quote(value: Any, limit: int = _LONGEST_QUOTE) -> str:
     """A value for a message: its repr, cut to one short line."""
-    text = " ".join(line.strip() for line in _Brief().repr(value).splitlines())
-    return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 3]}..."
+    text = " ".join(line.strip() for line in _Brief(limit).repr(value).splitlines())
+    return text if len(text) <= limit else f"{text[: limit - 3]}..."
+
+
+def listed(values: Collection[Any], most: int = 4) -> str:
+    """The first few of some names or values, for a message."""
+    shown = ", ".join(quote(value, 24) for value in itertools.islice(values, most))
+    return shown + f" and {len(values) - most} more" * (len(values) > most)
 
 
 def number(value: float) -> str:
@@ -106,6 +119,11 @@ def integer(name: str, value: Any, minimum: int | None = None) -> int:
     if minimum is not None and int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {number(int(value))}.")
     return int(value)
+
+
+def optional_seed(value: Any) -> int | None:
+    """Returns a seed for numpy, or None, which leaves the choice to chance."""
+    return None if value is None else integer("seed", value, minimum=0)
 
 
 def _unquote(value: Any) -> str:

@@ -14,7 +14,7 @@ from cirq_gaugeprotect.circuits import commutation, kicks
 from cirq_gaugeprotect.circuits.step_ends import StepEnds, step_ends, step_spans
 from cirq_gaugeprotect.circuits.trotter import Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
-from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, commuting_sums
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, commuting_sums, involved_qubits
 
 
 class SymmetryWarning(UserWarning):
@@ -85,7 +85,7 @@ def protect_randomly(
     An inverted step undoes the latest transformation that is still in force, so an echo stays one.
     """
     sums = commuting_sums(generators)
-    rng = np.random.default_rng(seed if seed is None else _checks.integer("seed", seed, 0))
+    rng = np.random.default_rng(_checks.optional_seed(seed))
 
     applied: list[tuple[bool, list[float]]] = []
 
@@ -111,8 +111,7 @@ def _transform(
     context: cirq.TransformerContext | None,
 ) -> cirq.Circuit:
     _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
-    if foreign := {qubit for g in generators for qubit in g.qubits} - circuit.all_qubits():
-        raise ValueError(f"The generators act on {sorted(foreign)}, but the circuit does not.")
+    involved_qubits(generators, circuit.all_qubits())
     ignored = context.tags_to_ignore if context else ()
     moments, ends = step_ends(name, circuit, after, ignored, model)
     if start is not None and _checks.integer("start", start, 0) >= len(moments):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,12 @@ import cirq_gaugeprotect as gp
 if TYPE_CHECKING:
     from cirq_gaugeprotect.experiments.experiment_file import Experiment
     from cirq_gaugeprotect.theory.model import GaugeModel
+
+
+def allow_negative_values(parser: argparse.ArgumentParser) -> None:
+    """Lets "-115/146", "-1,1" and "-1:1:5" through as values, as argparse does for "-115"."""
+    pattern = re.compile(r"-[\d.]")
+    parser._negative_number_matcher = pattern  # noqa: SLF001 (argparse has no option for it.)
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:

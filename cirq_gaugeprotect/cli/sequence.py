@@ -28,8 +28,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "with --strength and --dt, resonances of the circuit. With --experiment, the file gives "
         "the model, the error, and the coefficients, V and δt that are not given here.",
     )
-    # Lets "-115/146" and "-1,1" through as values, as argparse does for "-115".
-    check._negative_number_matcher = re.compile(r"-[\d.]")
+    options.allow_negative_values(check)
     check.add_argument(
         "coefficients",
         nargs="*",

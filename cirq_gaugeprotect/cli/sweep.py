@@ -7,10 +7,11 @@ import concurrent.futures
 import contextlib
 import math
 import multiprocessing
-import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+
+from cirq_gaugeprotect.cli import options
 
 _AXES = {"strength": "V", "dt": "δt", "error": "λ", "mass": "μ"}
 _BYTES_PER_WORKER = 300 * 2**20  # Python and the libraries.
@@ -24,7 +25,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "START:STOP:COUNT. Every point takes the whole number of steps, at least one, that ends "
         "nearest to the file's final time.",
     )
-    parser._negative_number_matcher = re.compile(r"-[\d.]")  # Lets "-1:1:5" through as a value.
+    options.allow_negative_values(parser)
     add = parser.add_argument
     add("file", metavar="EXPERIMENT.toml", type=Path)
     for name, symbol in _AXES.items():

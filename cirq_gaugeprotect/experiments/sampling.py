@@ -16,7 +16,12 @@ from cirq_gaugeprotect.circuits.random_noise import (
 )
 from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
-from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, Symmetry, as_constraints
+from cirq_gaugeprotect.theory.symmetry import (
+    ConstraintsLike,
+    Symmetry,
+    as_constraints,
+    involved_qubits,
+)
 
 _Seeded = FluctuatingErrorNoise | OverRotationNoise | AngleErrorNoise
 
@@ -51,12 +56,7 @@ def sample_violation(
     if not any(getattr(op.untagged, "repeat_until", None) for op in circuit.all_operations()):
         circuit = cirq.Circuit.from_moments(*unrolled(circuit))
     checked_readout(readout, len(symmetry.qubits))
-    involved = {qubit for generator in symmetry.gauss_operators() for qubit in generator.qubits}
-    if foreign := involved - circuit.all_qubits():
-        raise ValueError(
-            f"The generators act on {sorted(foreign)}, but the circuit does not. Build both on the "
-            "same qubits, and give an idle one a cirq.I."
-        )
+    involved = involved_qubits(symmetry.gauss_operators(), circuit.all_qubits())
     last = (circuit[circuit.prev_moment_operating_on([q]) or 0][q] for q in involved)
     if MEASUREMENT_KEY in cirq.measurement_key_names(circuit) or any(
         map(cirq.is_measurement, last)

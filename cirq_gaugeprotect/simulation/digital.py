@@ -100,7 +100,7 @@ def simulate_quietly(
     dt, steps = _checks.positive("dt", dt), _limits.STEPS.checked("steps", steps)
     order, width = _checks.choice("order", order, (1, 2)), len(quench.model.qubits)
     repetitions = _limits.REPETITIONS.checked("repetitions", repetitions)
-    seed = seed if seed is None else _checks.integer("seed", seed, minimum=0)
+    seed = _checks.optional_seed(seed)
     hamiltonian, bound = Hamiltonian(quench), truncation.checked_bound(quench, max_violation)
     hamiltonian.require_finite_phases("dt × steps", dt * max(steps, 1))
     outputs = _output_memory(width, steps, repetitions)

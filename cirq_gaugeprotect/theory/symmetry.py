@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from typing import Any, Self
 
 import cirq
@@ -164,6 +164,17 @@ def commuting_sums(generators: Any) -> list[cirq.PauliSum]:
                     "Only an Abelian symmetry can be protected; drop one."
                 )
     return sums
+
+
+def involved_qubits(generators: Iterable[cirq.PauliSum], used: Set[cirq.Qid]) -> set[cirq.Qid]:
+    """The qubits of the generators, which must all be among those that a circuit has `used`."""
+    involved = {qubit for generator in generators for qubit in generator.qubits}
+    if foreign := involved - used:
+        raise ValueError(
+            f"The generators act on {_checks.quote(sorted(foreign))}, but the circuit does not. "
+            "Build both on the same qubits, and give an idle one a cirq.I."
+        )
+    return involved
 
 
 def _diagonalize(strings: Sequence[cirq.PauliString]) -> list[cirq.Operation]:

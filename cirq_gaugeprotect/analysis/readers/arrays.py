@@ -12,8 +12,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from cirq_gaugeprotect._checks import warn
-from cirq_gaugeprotect.analysis.messages import listed, quote
+from cirq_gaugeprotect._checks import listed, quote, warn
 from cirq_gaugeprotect.analysis.readers import limits
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cirq_gaugeprotect.analysis.messages import quote
+from cirq_gaugeprotect._checks import quote
 from cirq_gaugeprotect.analysis.readers.limits import MAX_COUNT
 
 _WRAPPING = " \t'\"=[]()|>⟩\ufeff"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cirq_gaugeprotect.analysis.messages import quote
+from cirq_gaugeprotect._checks import quote
 from cirq_gaugeprotect.analysis.readers import cells, names
 from cirq_gaugeprotect.analysis.readers.reading import Reading
 

@@ -10,8 +10,7 @@ import cirq
 import numpy as np
 import pandas as pd
 
-from cirq_gaugeprotect._checks import warn
-from cirq_gaugeprotect.analysis.messages import listed, quote
+from cirq_gaugeprotect._checks import listed, quote, warn
 from cirq_gaugeprotect.analysis.readers import cells, limits, names
 from cirq_gaugeprotect.analysis.readers.column import ROW, CellError, Column
 from cirq_gaugeprotect.analysis.readers.reading import Reading

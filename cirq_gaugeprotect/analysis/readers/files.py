@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cirq_gaugeprotect import _checks, _files
-from cirq_gaugeprotect._checks import warn
-from cirq_gaugeprotect.analysis.messages import quote
+from cirq_gaugeprotect._checks import quote, warn
 from cirq_gaugeprotect.analysis.readers import (
     arrays,
     headers,

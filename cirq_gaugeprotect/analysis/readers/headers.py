@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from cirq_gaugeprotect._checks import warn
-from cirq_gaugeprotect.analysis.messages import listed, quote
+from cirq_gaugeprotect._checks import listed, quote, warn
 from cirq_gaugeprotect.analysis.readers import cells, names
 from cirq_gaugeprotect.analysis.readers.lines import DELIMITERS, Line, split
 from cirq_gaugeprotect.analysis.readers.reading import Reading

@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 from typing import NamedTuple
 
-from cirq_gaugeprotect.analysis.messages import listed, quote
+from cirq_gaugeprotect._checks import listed, quote
 from cirq_gaugeprotect.analysis.readers import names
 from cirq_gaugeprotect.analysis.readers.column import Column
 from cirq_gaugeprotect.analysis.readers.reading import Reading

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cirq_gaugeprotect import _machine
-from cirq_gaugeprotect.analysis.messages import quote
+from cirq_gaugeprotect._checks import quote
 
 MAX_BYTES = 4 * 2**30
 MAX_ROWS = 10**8

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cirq_gaugeprotect.analysis.messages import quote
+from cirq_gaugeprotect._checks import quote
 from cirq_gaugeprotect.analysis.readers import limits
 from cirq_gaugeprotect.analysis.readers.entries import Entries
 

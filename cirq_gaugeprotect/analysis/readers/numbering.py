@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import cirq
 
-from cirq_gaugeprotect.analysis.messages import listed, quote
+from cirq_gaugeprotect._checks import listed, quote
 from cirq_gaugeprotect.analysis.readers import names
 from cirq_gaugeprotect.analysis.readers.reading import Reading
 

@@ -9,7 +9,7 @@ import cirq
 import numpy as np
 import pandas as pd
 
-from cirq_gaugeprotect.analysis.messages import listed, quote
+from cirq_gaugeprotect._checks import listed, quote
 from cirq_gaugeprotect.analysis.readers import cells, cirq_json, entries, limits, names, tables
 from cirq_gaugeprotect.analysis.readers.column import ROW, Column
 from cirq_gaugeprotect.analysis.readers.reading import Reading, Records

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_gaugeprotect._checks import warn
-from cirq_gaugeprotect.analysis.messages import listed, quote
+from cirq_gaugeprotect._checks import listed, quote, warn
 from cirq_gaugeprotect.analysis.readers import names, numbering
 from cirq_gaugeprotect.analysis.readers.reading import Reading
 

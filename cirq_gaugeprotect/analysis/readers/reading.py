@@ -11,8 +11,7 @@ import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect._checks import warn
-from cirq_gaugeprotect.analysis.messages import listed, quote
+from cirq_gaugeprotect._checks import listed, quote, warn
 from cirq_gaugeprotect.analysis.readers import cells, limits, names
 from cirq_gaugeprotect.theory.model import Constraints
 

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cirq_gaugeprotect._checks import warn
-from cirq_gaugeprotect.analysis.messages import listed
+from cirq_gaugeprotect._checks import listed, warn
 from cirq_gaugeprotect.analysis.readers import names
 from cirq_gaugeprotect.analysis.readers.column import Column
 from cirq_gaugeprotect.analysis.readers.reading import Reading

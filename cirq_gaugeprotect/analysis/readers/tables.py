@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_gaugeprotect.analysis.messages import quote
+from cirq_gaugeprotect._checks import quote
 from cirq_gaugeprotect.analysis.readers import counts, layout, limits, order
 from cirq_gaugeprotect.analysis.readers.column import Column
 from cirq_gaugeprotect.analysis.readers.reading import Reading, Records

@@ -6,8 +6,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from cirq_gaugeprotect._checks import warn
-from cirq_gaugeprotect.analysis.messages import quote
+from cirq_gaugeprotect._checks import quote, warn
 from cirq_gaugeprotect.analysis.readers import (
     cells,
     headers,

@@ -35,7 +35,7 @@ def result(**changes):
 
 FILES = {
     "rows in a header": (lambda: npy((10**15, 8)), "1000000000000000, 8"),
-    "rows past 64 bits": (lambda: npy((10**200, 8)), "about 1e200"),
+    "rows past 64 bits": (lambda: npy((10**200, 8)), r"1e\+200, 8"),
     "negative rows": (lambda: npy((-1, 8)), "-1, 8"),
     "empty rows": (lambda: npy((10**15, 0)), "1000000000000000 rows"),
     "wide text": (lambda: npy((1,), "<U500000000"), "2000000000 bytes"),
@@ -72,7 +72,7 @@ ENDLESS.append(ENDLESS)
 OBJECTS = {
     "view": (np.broadcast_to(BITS[0], (10**12, 8)), "1000000000000 rows"),
     "range": (range(10**12), "1000000000000 rows"),
-    "count": ({"11101110": 10**5000}, "about 1e5000"),
+    "count": ({"11101110": 10**5000}, r"1e\+5000"),
     "endless": (ENDLESS, "101 levels"),
     "results": ([RESULT] * 1000, "1000 results"),
     "result as a count": ({"11101110": [RESULT] * 2}, "2 results"),
