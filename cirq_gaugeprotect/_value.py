@@ -133,7 +133,7 @@ def _hashable(value: Any) -> Any:
 
 def _repr(value: Any) -> str:
     if isinstance(value, sympy.Expr):
-        return cirq._compat.proper_repr(value)
+        return cirq._compat.proper_repr(value)  # noqa: SLF001 (Cirq has no public name for it.)
     if isinstance(value, np.ndarray):
         return f"np.array({value.tolist()!r})"
     if isinstance(value, Fraction):

@@ -66,7 +66,7 @@ def _is_no_gate(op: cirq.Operation) -> bool:
 
 def _calibrated(noise: cirq.NoiseModelFromNoiseProperties) -> Callable[[cirq.Operation], bool]:
     # The built models leave out gates whose whole error is thermal, so the tables are read too.
-    properties = noise._noise_properties
+    properties = noise._noise_properties  # noqa: SLF001 (Cirq has no public name for it.)
     tables = [m.ops_added for m in noise.noise_models if isinstance(m, InsertionNoiseModel)]
     entries = collections.defaultdict(list)
     for entry in getattr(properties, "gate_pauli_errors", None) or ():

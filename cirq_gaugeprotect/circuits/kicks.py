@@ -128,5 +128,5 @@ def insert_kick(
 
 def _turned(gate: cirq.ZPowGate, angle: cirq.TParamVal) -> cirq.Gate:
     if isinstance(gate, cirq.Rz):
-        return cirq.rz(gate._rads + angle)
+        return cirq.rz(gate._rads + angle)  # noqa: SLF001 (Cirq's public exponent is rounded.)
     return cirq.ZPowGate(exponent=gate.exponent + half_turns(angle), global_shift=gate.global_shift)

@@ -47,8 +47,8 @@ class _State:
         self._waiting: dict[int, Channel] = {}
 
     def branch(self) -> _State:
-        other = copy.copy(self)  # The tensor is never changed in place, so both can hold it.
-        other._waiting = dict(self._waiting)
+        # The tensor is never changed in place, so both can hold it.
+        other, self._waiting = copy.copy(self), dict(self._waiting)
         return other
 
     def apply(self, qubits: tuple[int, ...], matrix: np.ndarray) -> None:

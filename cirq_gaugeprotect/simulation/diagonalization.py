@@ -21,8 +21,8 @@ class Block:
     reflections that H and the state share, with no knowledge of the lattice.
 
     Attributes:
-        classes: The class of each basis state.
         size: The number of classes.
+        embedding: The normalised sum over each class, as a column.
     """
 
     def __init__(self, hamiltonian: Hamiltonian, space: Space, state: np.ndarray) -> None:
@@ -39,7 +39,7 @@ class Block:
             # make an accidental agreement negligible.
             sums = (couplings @ rng.uniform(1, 2, (size, 2))[classes]).T
             classes = _refine(classes, [*sums.real, *sums.imag])
-        self.classes, self.size = classes, size
+        self.size = size
         weights = 1 / np.sqrt(np.bincount(classes))[classes]
         self.embedding = scipy.sparse.csr_array((weights, (np.arange(space.size), classes)))
 

@@ -115,7 +115,7 @@ class Space:
         bound: int | None,
     ) -> None:
         self.model, self.bound, width = model, bound, len(model.qubits)
-        self._layer_of = [number for number, layer in enumerate(layers) for _ in layer]
+        self.layer_of = [number for number, layer in enumerate(layers) for _ in layer]
         self.num_layers = len(layers)
         self.moves = moves_of(model, [term for layer in layers for term in layer])
         changes = np.eye(width, dtype=int) if reaches_all else bit_changes(self.moves, width)
@@ -204,7 +204,7 @@ class Program:
 
         def pass_of(move: Move) -> tuple[int, int]:
             """Moves that stay within a row share one pass. Other terms need one each."""
-            return space._layer_of[move.term], move.term if move.flip >> shift else -1
+            return space.layer_of[move.term], move.term if move.flip >> shift else -1
 
         moves = sorted(space.moves, key=pass_of)
         sizes = {key: len(list(group)) for key, group in itertools.groupby(moves, pass_of)}
