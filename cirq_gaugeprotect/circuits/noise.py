@@ -104,17 +104,21 @@ class CoherentErrorNoise(StepNoise):
     ) -> Iterator[tuple[Sequence[cirq.Moment], Sequence[cirq.Moment]]]:
         """Each stretch of the circuit's own moments, with the error that follows it."""
         start, errors, inside = 0, self._errors(), False
+        layers: list[Layer] = []
+        built: dict[cirq.TParamVal, list[cirq.Moment]] = {}
         for index, tag, inverted in marks:
-            if not inside:  # The two halves of a second-order step share one error.
-                layers = next(errors)
+            # The two halves of a second-order step share one error.
+            if not inside and (drawn := next(errors)) != layers:
+                layers, built = drawn, {}
             inside = tag != Z_LAYER_TAG and not inside
-            dt = self.dt if tag == Z_LAYER_TAG else self.dt / 2
-            injected = [
-                cirq.Moment(op.with_tags(cirq.VirtualTag()) for op in layer)
-                for layer in layer_moments(layers, -dt if inverted else dt)
-            ]
+            dt = (self.dt if tag == Z_LAYER_TAG else self.dt / 2) * (-1 if inverted else 1)
+            if dt not in built:
+                built[dt] = [
+                    cirq.Moment(op.with_tags(cirq.VirtualTag()) for op in layer)
+                    for layer in layer_moments(layers, dt)
+                ]
             follows = inverted != (tag == RETURN_TAG)
-            yield moments[start : index + follows], injected[:: -1 if follows else 1]
+            yield moments[start : index + follows], built[dt][:: -1 if follows else 1]
             start = index + follows
         yield moments[start:], []
 
