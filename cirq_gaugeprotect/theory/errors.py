@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 from collections.abc import Sequence
 
 import cirq
@@ -128,8 +129,19 @@ class PauliSumError(GaugeError):
         """A copy of H₁."""
         return vars(self)["operator"].copy()
 
+    @functools.cached_property
+    def _strings(self) -> list[tuple[dict[cirq.Qid, str], float]]:
+        """The letters and the weight of each. A PauliSum is slow to read, and scans read often."""
+        return [
+            (
+                {qubit: str(pauli) for qubit, pauli in string.items()},
+                complex(string.coefficient).real,
+            )
+            for string in self.operator
+        ]
+
     def layers(self, model: GaugeModel) -> list[terms.Layer]:
-        if foreign := set(self.operator.qubits) - set(model.qubits):
+        if foreign := {q for letters, _ in self._strings for q in letters} - set(model.qubits):
             raise ValueError(
                 f"H₁ acts on {_checks.quote(sorted(foreign))}, which the model does not have. "
                 "Build it on model.qubits."
@@ -137,15 +149,13 @@ class PauliSumError(GaugeError):
         # Two strings that flip the same qubits commute if their counts of Y are alike modulo 2.
         groups: dict[tuple[object, ...], list[tuple[str, float]]] = {}
         places: dict[tuple[object, ...], tuple[cirq.Qid, ...]] = {}
-        for string in self.operator:
-            if string.qubits:
-                order = sorted(string.qubits, key=model.position.__getitem__)
-                term = terms.from_pauli_sum(cirq.PauliSum.wrap(string), order)
-                word = term.strings[0][0]
-                where = tuple(model.position[q] for q in term.qubits)
+        for letters, weight in self._strings:
+            if qubits := tuple(sorted(letters, key=model.position.__getitem__)):
+                word = "".join(letters[q] for q in qubits)
+                where = tuple(model.position[q] for q in qubits)
                 key = (len(word), where, word.replace("Y", "X"), word.count("Y") % 2)
-                groups.setdefault(key, []).append(term.strings[0])
-                places[key] = term.qubits
+                groups.setdefault(key, []).append((word, weight))
+                places[key] = qubits
         return list(
             terms.into_layers(
                 terms.Term(places[key], tuple(sorted(groups[key])), self.strength)
@@ -154,7 +164,7 @@ class PauliSumError(GaugeError):
         )
 
     def constant(self) -> cirq.TParamVal:
-        weight = sum(complex(s.coefficient).real for s in self.operator if not s.qubits)
+        weight = sum(weight for letters, weight in self._strings if not letters)
         return self.strength * weight if weight else 0.0
 
 
