@@ -8,6 +8,7 @@ import pandas as pd
 
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.compiler import duration
+from cirq_gaugeprotect.compiler.compiler import can_compensate
 from cirq_gaugeprotect.compiler.resources import count_resources
 from cirq_gaugeprotect.execution import limits, submission
 from cirq_gaugeprotect.execution.destination import Destination
@@ -119,9 +120,11 @@ def _resolved(mitigation: Mitigation | None, destination: Destination) -> Mitiga
     """With the switches whose default depends on the device set."""
     chosen = _checks.instance("mitigation", mitigation or Mitigation(), Mitigation, "a Mitigation")
     if chosen.phase_compensation is None:
-        return chosen.replace(phase_compensation=destination.is_virtual)
-    if chosen.phase_compensation and destination.device.rates is None:
-        raise ValueError(
-            f"{destination.device.name} has no calibration, so turn phase_compensation off."
-        )
+        rates, stored = destination.device.rates, destination.stored
+        switches = {} if stored is None else stored.header["experiment"]["mitigation"]
+        # A stored run may have the switch on with nothing to undo, and must still resume.
+        is_due = rates is not None and (rates.coherent or switches.get("phase_compensation"))
+        return chosen.replace(phase_compensation=destination.is_virtual and bool(is_due))
+    if chosen.phase_compensation:
+        can_compensate(destination.device, "phase_compensation")
     return chosen
