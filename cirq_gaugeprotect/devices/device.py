@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import os
-import statistics
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,13 +14,13 @@ import cirq_google
 import networkx as nx
 
 from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect.devices import choices, durations
 from cirq_gaugeprotect.devices import config as device_config
-from cirq_gaugeprotect.devices import durations
 from cirq_gaugeprotect.devices.calibration import ErrorRates
-from cirq_gaugeprotect.devices.config import EngineConfig, grid_qubit
+from cirq_gaugeprotect.devices.config import EngineConfig
 from cirq_gaugeprotect.devices.connection import Connection, Revision
 from cirq_gaugeprotect.devices.metrics import noise_properties_of
-from cirq_gaugeprotect.devices.native_gates import NATIVE_GATES, NativeGate
+from cirq_gaugeprotect.devices.native_gates import NativeGate, accepted, best_gate
 
 QubitLike = cirq.GridQubit | Sequence[int]
 
@@ -62,7 +61,7 @@ class Device:
 
     @functools.cached_property
     def native(self) -> NativeGate:
-        return next(option for option in _accepted(self.grid) if option.name == self.gate_set)
+        return next(option for option in accepted(self.grid) if option.name == self.gate_set)
 
     @functools.cached_property
     def rates(self) -> ErrorRates | None:
@@ -153,7 +152,7 @@ def load_device(
     elif isinstance(device, str | os.PathLike):
         device = from_file(device_config.find_config(device), engine)
     elif isinstance(device, cirq_google.GridDevice):
-        device = Device("custom", device, noise_properties, _best_gate(device, noise_properties))
+        device = Device("custom", device, noise_properties, best_gate(device, noise_properties))
     elif not isinstance(device, Device):
         raise TypeError(
             f"device must be a name, a file or a cirq_google.GridDevice, got {device!r:.80}."
@@ -165,17 +164,18 @@ def load_device(
         noise = noise_properties_of(device.name, device.grid, calibration, device.gate_times)
         changes |= dict(noise_properties=noise, calibration=calibration, is_recalibrated=True)
         # A gate set that was chosen against the previous calibration is the user's, and stays.
-        if noise and device.gate_set == _best_gate(device.grid, device.noise_properties):
-            changes["gate_set"] = _best_gate(device.grid, noise)
+        if noise and device.gate_set == best_gate(device.grid, device.noise_properties):
+            changes["gate_set"] = best_gate(device.grid, noise)
     if gate_set is not None:
-        names = list(dict.fromkeys(option.name for option in _accepted(device.grid)))
+        names = list(dict.fromkeys(option.name for option in accepted(device.grid)))
         changes["gate_set"] = _checks.choice(f"The gate_set of {device.name}", gate_set, names)
-    if qubits := _qubits(device, "exclude_qubits", exclude_qubits):
+    grid, name, changeable = device.grid, device.name, device.connection is not None
+    if qubits := choices.qubits(grid, name, "exclude_qubits", exclude_qubits, changeable):
         changes["exclude_qubits"] = device.exclude_qubits | set(qubits)
-    if pairs := {_coupler(device, pair) for pair in _listed("exclude_couplers", exclude_couplers)}:
+    if pairs := choices.couplers(grid, name, exclude_couplers, changeable):
         changes["exclude_couplers"] = device.exclude_couplers | pairs
     if layout is not None:
-        changes["layout"] = _qubits(device, "layout", _checks.items("layout", layout))
+        changes["layout"] = choices.qubits(grid, name, "layout", _checks.items("layout", layout))
     device = dataclasses.replace(device, **changes) if changes else device
     for index, qubit in enumerate(device.layout or ()):
         if qubit in device.exclude_qubits:
@@ -205,7 +205,7 @@ def live_device(connection: Connection, began_on: str = "") -> Device:
         connection.processor,
         grid,
         noise,
-        _best_gate(grid, noise),
+        best_gate(grid, noise),
         connection=connection,
         revision=revision,
         calibration=calibration or None,
@@ -218,47 +218,4 @@ def _virtual(processor: str) -> Device:
     _checks.choice("Without an [engine] table, processor", processor, names)
     grid = cirq_google.engine.create_device_from_processor_id(processor)
     noise = cirq_google.engine.load_device_noise_properties(processor)
-    return Device(processor, grid, noise, _best_gate(grid, noise))
-
-
-def _accepted(grid: cirq_google.GridDevice) -> list[NativeGate]:
-    return [option for option in NATIVE_GATES if option.gate in grid.metadata.gateset]
-
-
-def _best_gate(
-    grid: cirq_google.GridDevice, noise: cirq_google.GoogleNoiseProperties | None
-) -> str:
-    options = _accepted(grid)
-    if (
-        not options
-        or cirq.PhasedXZGate.from_matrix(cirq.unitary(cirq.H)) not in grid.metadata.gateset
-    ):
-        raise ValueError("The device must accept PhasedXZGate and one of CZ, √iSWAP and SYC.")
-
-    def error_per_hop(option: NativeGate) -> float:
-        errors = [] if noise is None else ErrorRates(noise, option.gate, grid).two_qubit.values()
-        return (7 if option.name == "cz" else 10) * statistics.median(errors or [1])
-
-    return min(options, key=error_per_hop).name
-
-
-def _listed(name: str, values: Any) -> tuple[Any, ...]:
-    return tuple(values) if isinstance(values, set | frozenset) else _checks.items(name, values)
-
-
-def _qubits(device: Device, name: str, values: Any) -> tuple[cirq.GridQubit, ...]:
-    qubits = tuple(grid_qubit(name, value) for value in _listed(name, values))
-    # What a real processor has changes from day to day, and what it lacks is avoided anyway.
-    may_lack = device.connection is not None and name != "layout"
-    for qubit in qubits:
-        if qubit not in device.grid.metadata.qubit_set and not may_lack:
-            raise ValueError(f"{name} names {qubit!r}, which {device.name} does not have.")
-    return qubits
-
-
-def _coupler(device: Device, value: Any) -> frozenset[cirq.GridQubit]:
-    pair = frozenset(_qubits(device, "exclude_couplers", value))
-    may_return = device.connection and len(pair) == 2 and min(pair).is_adjacent(max(pair))
-    if pair not in device.grid.metadata.qubit_pairs and not may_return:
-        raise ValueError(f"exclude_couplers names {value!r}, which is no coupler of {device.name}.")
-    return pair
+    return Device(processor, grid, noise, best_gate(grid, noise))
