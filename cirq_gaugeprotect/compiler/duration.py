@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import collections
+import math
 
 import cirq
+import numpy as np
 
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.devices.device import Device
+from cirq_gaugeprotect.devices.durations import LONGEST_NS
 
-LONGEST_NS = 40_000.0  # Google's documentation gives it as approximate.
+_IRREGULAR_STEPS = 3  # The first and the last are compiled differently, and one is a lag.
 
 
 def duration_ns(circuit: cirq.AbstractCircuit, device: Device) -> float:
-    return sum(
-        count * max((device.duration(op.gate) for op in moment), default=0.0)
-        for moment, count in collections.Counter(circuit).items()
-    )
+    return sum(n * _moment_ns(moment, device) for moment, n in collections.Counter(circuit).items())
 
 
 def warn_if_long(subject: str, circuit: cirq.AbstractCircuit, device: Device, steps: int) -> None:
@@ -24,9 +24,43 @@ def warn_if_long(subject: str, circuit: cirq.AbstractCircuit, device: Device, st
     if (total := duration_ns(circuit, device)) <= LONGEST_NS:
         return
     fixed = duration_ns(circuit[-1:], device) * cirq.is_measurement(circuit[-1])
-    share = max(LONGEST_NS - fixed, 0) / (total - fixed)
-    fits = f"{int(share * steps)} of its {steps} steps" if steps else f"{int(100 * share)} % of it"
+    # The share of what comes before the measurement that has to go.
+    excess = (total - LONGEST_NS) / (total - fixed) if fixed < LONGEST_NS else 1.0
+    if not steps:
+        fits = f"{int(100 * (1 - excess))} % of it"
+    else:
+        # If no step repeats, the preparation and the two ends are taken to last as long as one.
+        step = _step_ns(circuit, device, steps)
+        too_many = (total - LONGEST_NS) / step if step else excess * (steps + 1)
+        fits = f"{max(steps - math.ceil(too_many), 0)} of its {steps} steps"
     _checks.warn(
         f"{subject} takes {total / 1000:.1f} µs, and a real processor fails one of over about "
         f"{LONGEST_NS / 1000:.0f} µs with 'Program too long'. About {fits} would fit."
     )
+
+
+def _moment_ns(moment: cirq.Moment, device: Device) -> float:
+    return max((device.duration(op.gate) for op in moment), default=0.0)
+
+
+def _step_ns(circuit: cirq.AbstractCircuit, device: Device, steps: int) -> float:
+    """What one more step adds, or 0 if no stretch repeats once a step.
+
+    The mean would count the preparation too, which stays when steps go.
+    """
+    if steps < 2 * _IRREGULAR_STEPS:
+        return 0.0
+    shapes: dict[object, int] = {}
+    known = {}
+    for moment in set(circuit):  # Angles may differ from step to step, and take no time.
+        ns = _moment_ns(moment, device)
+        pairs = frozenset(op.qubits for op in moment if len(op.qubits) == 2)
+        known[moment] = shapes.setdefault((ns, pairs), len(shapes)), ns
+    kinds, times = np.array([known[moment] for moment in circuit]).T
+    for period in range(len(kinds) // (steps - 1), 0, -1):
+        changes = np.flatnonzero(np.r_[True, kinds[period:] != kinds[:-period], True])
+        longest = np.diff(changes).argmax()
+        start, stop = changes[longest], changes[longest + 1] - 1
+        if stop - start >= (steps - _IRREGULAR_STEPS) * period:
+            return float(times[start : start + period].sum())
+    return 0.0
