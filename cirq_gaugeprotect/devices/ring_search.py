@@ -2,7 +2,8 @@
 
 A ring changes by a flip across one face of the grid: the stretch that it shares with the face is
 replaced by the rest of that face. A line is a ring through one more vertex that neighbours all.
-Sets of edges and of vertices are the bits of Python integers.
+Sets of edges and of vertices are the bits of Python integers. Where annealing finds none, an
+integer program decides.
 """
 
 from __future__ import annotations
@@ -15,6 +16,8 @@ from typing import NamedTuple
 import cirq
 import networkx as nx
 import numpy as np
+
+from cirq_gaugeprotect.devices import ring_program
 
 _OUTSIDE = "outside"
 _ATTEMPTS, _MOST_ATTEMPTS = 10, 40
@@ -62,10 +65,13 @@ def search(graph: nx.Graph, length: int, closed: bool, seed: int) -> list[cirq.G
         found += _anneal(faces, faces[rng.integers(starts)], size, moves, rng)
         if found and attempt + 1 >= _ATTEMPTS + length // 8:
             break
-    if not found:
+    if found:
+        best = min(found)[1]
+        ring = nx.Graph(edge for index, edge in enumerate(edges) if best >> index & 1)
+    elif solution := ring_program.solve(graph, size, None if closed else _OUTSIDE):
+        ring = nx.Graph(solution)
+    else:
         return None
-    best = min(found)[1]
-    ring = nx.Graph(edge for index, edge in enumerate(edges) if best >> index & 1)
     order = [a for a, _ in nx.find_cycle(ring, min(ring) if closed else _OUTSIDE)]
     return order if closed else order[1:]
 

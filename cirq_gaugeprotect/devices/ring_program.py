@@ -1,0 +1,55 @@
+"""Decides whether a ring of a given length exists, as an integer program.
+
+Annealing can miss a ring that needs nearly every qubit, above all around dead couplers. Here each
+chosen vertex has two chosen edges, and a solution of several rings is cut off and solved again.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import scipy.optimize
+import scipy.sparse
+
+_MOST_ROUNDS = 200
+_GAP = 0.02  # How far above the least cost a solution may be.
+
+
+def solve(graph: nx.Graph, length: int, through: object = None) -> list[tuple[Any, Any]] | None:
+    """The edges of a cheap ring of `length` vertices, with `through` among them if it is given."""
+    vertices, edges = list(graph), list(graph.edges)
+    column = {part: index for index, part in enumerate([*vertices, *map(frozenset, edges)])}
+    cost = np.array(
+        [*(graph.nodes[v]["cost"] for v in vertices), *(graph.edges[e]["cost"] for e in edges)]
+    )
+    rows: list[tuple[dict[object, int], float, float]] = [
+        (dict.fromkeys(vertices, 1), length, length),
+        *(({v: -2} | {frozenset(e): 1 for e in graph.edges(v)}, 0, 0) for v in vertices),
+    ]
+    if through is not None:
+        rows.append(({through: 1}, 1, 1))
+    for _ in range(_MOST_ROUNDS):
+        matrix = scipy.sparse.lil_array((len(rows), len(column)))
+        for row, (terms, _, _) in enumerate(rows):
+            matrix[row, [column[part] for part in terms]] = list(terms.values())
+        result = scipy.optimize.milp(
+            cost / cost.mean(),
+            constraints=(matrix.tocsr(), [row[1] for row in rows], [row[2] for row in rows]),
+            integrality=1,
+            bounds=(0, 1),
+            options={"mip_rel_gap": _GAP},
+        )
+        if result.x is None:
+            return None
+        chosen = [edge for edge in edges if result.x[column[frozenset(edge)]] > 0.5]
+        rings = list(nx.connected_components(nx.Graph(chosen)))
+        if len(rings) == 1:
+            return chosen
+        for ring in rings:
+            # Among too few vertices the one ring is a set of paths, with more vertices than edges.
+            members = [v for v in vertices if v in ring]
+            inside: dict[object, int] = {frozenset(e): 1 for e in edges if ring.issuperset(e)}
+            rows.append((inside | dict.fromkeys(members[1:], -1), -np.inf, 0))
+    return None
