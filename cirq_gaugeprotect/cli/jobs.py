@@ -43,4 +43,5 @@ def _fetch(args: argparse.Namespace) -> None:
     status = gp.fetch_run(
         args.directory, device=args.device, wait=args.wait, progress=not args.quiet
     )
-    print(f"fetched {status.fetched} jobs into {args.directory}\n{status.summary}")
+    jobs = f"{status.fetched} job" + "s" * (status.fetched != 1)
+    print(f"fetched {jobs} into {args.directory}\n{status.summary}")

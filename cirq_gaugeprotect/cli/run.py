@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from cirq_gaugeprotect.experiments.experiment_file import Experiment
     from cirq_gaugeprotect.experiments.main_job import MainJob
 
 
@@ -46,28 +47,20 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
+    from cirq_gaugeprotect.execution import recovery
     from cirq_gaugeprotect.execution.destination import Destination
-    from cirq_gaugeprotect.experiments import experiment_file, outputs
+    from cirq_gaugeprotect.experiments import outputs
     from cirq_gaugeprotect.experiments.main_job import MainJob
 
-    experiments = [experiment_file.read_experiment(path) for path in args.files]
-    names = [experiment.name for experiment in experiments]
-    folded = [name.casefold() for name in names]  # As macOS and Windows compare them.
-    for index, name in enumerate(folded):
-        if (first := folded.index(name)) < index:
-            raise ValueError(
-                f"{args.files[first]} and {args.files[index]} have the same name and would share "
-                "a directory. Rename one."
-            )
-    if args.repetitions is not None:
-        sampled = [each.sampling for each in experiments if each.sampling is not None]
-        if not sampled:
-            raise ValueError(
-                f"--repetitions has no effect, since there is no [device] in "
-                f"{' or '.join(map(str, args.files))}. Add one, or leave the option out."
-            )
-        for sampling in sampled:
-            sampling["repetitions"] = args.repetitions
+    experiments: list[Experiment] = []
+    try:
+        experiments = _read(args)
+    finally:
+        # A file that is bad, or has lost its [device], must not keep paid shots from the disk.
+        sampled = {each.name for each in experiments if each.sampling is not None}
+        for path in args.files:
+            if not args.dry_run and path.stem not in sampled:
+                recovery.salvage_directory(args.output / path.stem, not args.quiet)
     with contextlib.ExitStack() as stack:
         # Every file's jobs are collected before any is checked.
         destinations = [
@@ -92,6 +85,30 @@ def _run(args: argparse.Namespace) -> None:
             print("\n".join(job.plan() for job in jobs))
         else:
             _run_jobs(jobs, args.output, not args.quiet)
+
+
+def _read(args: argparse.Namespace) -> list[Experiment]:
+    from cirq_gaugeprotect.experiments import experiment_file
+
+    experiments = [experiment_file.read_experiment(path) for path in args.files]
+    names = [experiment.name for experiment in experiments]
+    folded = [name.casefold() for name in names]  # As macOS and Windows compare them.
+    for index, name in enumerate(folded):
+        if (first := folded.index(name)) < index:
+            raise ValueError(
+                f"{args.files[first]} and {args.files[index]} have the same name and would share "
+                "a directory. Rename one."
+            )
+    if args.repetitions is not None:
+        sampled = [each.sampling for each in experiments if each.sampling is not None]
+        if not sampled:
+            raise ValueError(
+                f"--repetitions has no effect, since there is no [device] in "
+                f"{' or '.join(map(str, args.files))}. Add one, or leave the option out."
+            )
+        for sampling in sampled:
+            sampling["repetitions"] = args.repetitions
+    return experiments
 
 
 def _run_jobs(jobs: Sequence[MainJob], output: Path, progress: bool) -> None:

@@ -61,6 +61,7 @@ class Connection:
     def __init__(
         self, processor: str, config: EngineConfig, engine: cirq_google.Engine | None
     ) -> None:
+        self.has_default_credentials = engine is None and not config.local_endpoint
         engine = engine or _new_engine(config)
         self.processor = processor
         self.config = dataclasses.replace(
@@ -123,6 +124,17 @@ class Connection:
         until = f", expected back at {back:%Y-%m-%d %H:%M %Z}" if back and state != "OK" else ""
         return f"the health of {self.processor} is {words}{until}"
 
+    def default(self) -> cirq_google.ProcessorSampler:
+        """Names the configuration and the run that the processor takes unless it is told."""
+        processor = self.engine.get_processor(self.processor)
+        default = self.call("read the processor", processor.get_sampler, (HTTPStatus.NOT_FOUND,))
+        if default is None:
+            raise SubmissionError(
+                f"The project {self.config.project!r} has no processor {self.processor!r}. "
+                "Check its id; cirq_google.Engine.list_processors() lists yours."
+            )
+        return default
+
     def describe(
         self, began_on: str = ""
     ) -> tuple[cirq_google.GridDevice, cirq_google.Calibration | None, Revision]:
@@ -130,35 +142,33 @@ class Connection:
 
         That is the one that the user named, or else `began_on`, or else the processor's default.
         """
-        processor, config = self.engine.get_processor(self.processor), self.config
-        default = self.call("read the processor", processor.get_sampler, (HTTPStatus.NOT_FOUND,))
-        if default is None:
-            raise SubmissionError(
-                f"The project {config.project!r} has no processor {self.processor!r}. "
-                "Check its id; cirq_google.Engine.list_processors() lists yours."
-            )
+        default, config = self.default(), self.config
+        processor: Any = default.processor
         name = config.device_config or began_on or default.device_config_name
         run = "" if config.snapshot else config.run or default.run_name
         which = processor_config.Run(run) if run else processor_config.Snapshot(config.snapshot)
         chosen = self.call(
             "read the device configuration", lambda: processor.get_config(which, name), _OPTIONAL
         )
-        grid: Any
         if chosen is not None:
             grid, snapshot = chosen.effective_device, chosen.snapshot_id or config.snapshot
             return grid, chosen.calibration, Revision(name, run, snapshot)
-        if (name, run) == (default.device_config_name, default.run_name):
+        if not config.snapshot and (name, run) == (default.device_config_name, default.run_name):
             grid = processor.get_device()  # A processor that keeps no configurations.
             return grid, None, Revision(name, run, "")
         others = self.call(
             "list the configurations", lambda: processor.list_configs(which), _OPTIONAL
         )
         names = [each.config_name for each in others or ()]
-        began = "" if config.device_config or not began_on else ", on which this run began,"
+        cure = _checks.suggest(name, names) if names else "Check the spelling of both."
+        if names and name == began_on:
+            cure = (
+                "The stored jobs began on it. Name a run or a snapshot that has it, or take the "
+                "rest in another directory."
+            )
         raise SubmissionError(
-            f"{self.processor} has no device configuration {name!r}{began} in the "
-            f"{'run' if run else 'snapshot'} {which.id!r}. "
-            + (_checks.suggest(name, names) if names else "Check the spelling of both.")
+            f"{self.processor} has no device configuration {name!r} in the "
+            f"{'run' if run else 'snapshot'} {which.id!r}. {cure}"
         )
 
 

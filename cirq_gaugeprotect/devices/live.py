@@ -8,9 +8,20 @@ from typing import Any
 
 import cirq_google
 
+from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.devices import config
 from cirq_gaugeprotect.devices.connection import Connection
 from cirq_gaugeprotect.devices.device import Device, DeviceLike, from_file, live_device, load_device
+
+
+def engine_sampler(
+    sampler: Any, device: DeviceLike, is_binding: bool
+) -> cirq_google.ProcessorSampler | None:
+    """The sampler, if it is Engine's own. Unless `is_binding`, a device of another name wins."""
+    if not isinstance(getattr(sampler, "processor", None), cirq_google.EngineProcessor):
+        return None
+    names = (sampler.processor.processor_id, "custom")
+    return sampler if is_binding or load_device(device).name in names else None
 
 
 def connection_of(
@@ -30,7 +41,7 @@ def connection_of(
 
 
 def current(
-    device: DeviceLike, sampler: cirq_google.ProcessorSampler | None, began_on: str
+    device: DeviceLike, sampler: cirq_google.ProcessorSampler | None, began_on: str, began_with: str
 ) -> Device:
     """`load_device`, but a real processor is read anew, and a sampler of Engine's names one.
 
@@ -38,9 +49,13 @@ def current(
         device: Its choices of gate set, exclusions and layout are kept.
         sampler: One of Engine's own, or None.
         began_on: The configuration to take in place of the default one, which may have changed.
+        began_with: The gate set to take in place of the best calibrated one, likewise.
     """
     if sampler is None and isinstance(device, str | os.PathLike):
-        return from_file(config.find_config(device), None, began_on)
+        path = config.find_config(device)
+        now = from_file(path, None, began_on)
+        is_kept = began_with and began_on and "gate_set" not in config.read_config(path).options
+        return load_device(now, gate_set=began_with) if is_kept and now.connection else now
     given = load_device(device)
     if (connection := connection_of(given, sampler)) is None:
         return given
@@ -49,6 +64,15 @@ def current(
             f"The sampler runs on {connection.processor!r}, but device is {given.name!r}. Pass "
             f"device=load_device({connection.processor!r}, engine=engine), and no sampler."
         )
+    # A sampler always names a configuration, even if its user only took the default of the day.
+    named = connection.config.device_config
+    is_moved = sampler is not None and began_on not in ("", named)
+    if is_moved and named == connection.default().device_config_name:
+        _checks.warn(
+            f"The sampler has the default configuration {named!r}, but this run stays on "
+            f"{began_on!r}, where it began."
+        )
+        connection.config = dataclasses.replace(connection.config, device_config="")
     now = live_device(connection, began_on)
     kept = ["exclude_qubits", "exclude_couplers", "layout"]
     if sampler is None and given.is_recalibrated:

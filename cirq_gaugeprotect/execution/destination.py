@@ -18,7 +18,7 @@ from cirq_gaugeprotect._version import __version__
 from cirq_gaugeprotect.devices import live
 from cirq_gaugeprotect.devices.connection import SubmissionError
 from cirq_gaugeprotect.devices.device import Device, DeviceLike
-from cirq_gaugeprotect.execution import archive, submission
+from cirq_gaugeprotect.execution import archive, recovery, submission
 from cirq_gaugeprotect.execution.backends import Backend, SamplerBackend, VirtualBackend
 from cirq_gaugeprotect.execution.engine_backend import EngineBackend
 from cirq_gaugeprotect.execution.jobs import Task
@@ -34,6 +34,7 @@ class Destination(contextlib.ExitStack):
 
     Attributes:
         stored: The run that the directory held, if any.
+        sent: In a dry run, the numbers of the jobs that Engine has and a run would collect.
     """
 
     def __init__(
@@ -49,8 +50,9 @@ class Destination(contextlib.ExitStack):
         self.directory = None if directory is None else Path(directory)
         self.progress, self.dry, self._device, self._sampler = progress, dry, device, sampler
         self.stored: Run | None = None
-        is_engine = isinstance(getattr(sampler, "processor", None), cirq_google.EngineProcessor)
-        self._engine_sampler: Any = sampler if is_engine and directory is not None else None
+        self.sent: set[int] = set()
+        self._is_collected = False
+        self._engine_sampler: Any = live.engine_sampler(sampler, device, directory is not None)
 
     def __enter__(self) -> Self:
         if self.directory is None or not holds_run(self.directory):
@@ -59,17 +61,31 @@ class Destination(contextlib.ExitStack):
             if not self.dry:
                 stack.enter_context(sole_writer(self.directory))
             self.stored = Run.load(self.directory)
-            if not self.dry and self.stored.pending() and (engine := self._stored_engine):
-                submission.collect(self.stored, engine, True, self.progress)
+            self._collect(self.stored)
             self.enter_context(stack.pop_all())
         return self
+
+    def _collect(self, run: Run) -> None:
+        if not recovery.project_of(run) or not run.pending():
+            self._is_collected = True
+        elif (engine := self._stored_engine) is None:
+            self._is_collected = not self.dry and recovery.salvage(run, self.progress)
+        elif self.dry:
+            self.sent = {job.number for job in run.pending() if engine.needs_no_sending(job)}
+        else:
+            submission.collect(run, engine, True, self.progress)
+            self._is_collected = True
 
     @functools.cached_property
     def _stored_engine(self) -> EngineBackend | None:
         """The way to the stored run's jobs, if this call names their project."""
         if self.stored is None or (self._sampler is not None and self._engine_sampler is None):
             return None
-        if (connection := live.connection_of(self._device, self._engine_sampler)) is None:
+        try:
+            connection = live.connection_of(self._device, self._engine_sampler)
+        except (ValueError, TypeError, OSError):  # Raised again when the device is asked for.
+            return None
+        if connection is None:
             return None
         backend = EngineBackend(connection)
         return backend if backend.name == self.stored.header["experiment"]["backend"] else None
@@ -77,13 +93,18 @@ class Destination(contextlib.ExitStack):
     @functools.cached_property
     def device(self) -> Device:
         """A real processor is as it is now, in the configuration on which a stored run began."""
-        began_on = "" if self.stored is None else self.stored.header["experiment"]["device_config"]
-        return live.current(self._device, self._engine_sampler, began_on)
+        began = {} if self.stored is None else self.stored.header["experiment"]
+        choices = began.get("device_config", ""), began.get("gate_set", "")
+        try:
+            return live.current(self._device, self._engine_sampler, *choices)
+        except (ValueError, SubmissionError) as error:
+            error.args = (f"{error}{self.reassurance}",)
+            raise
 
     @functools.cached_property
     def backend(self) -> Backend:
         device, sampler = self.device, self._sampler
-        if sampler is not None and self._engine_sampler is None:
+        if sampler is not None and (self._engine_sampler is None or self.directory is None):
             _checks.instance("sampler", sampler, cirq.Sampler, "a cirq.Sampler")
             if isinstance(getattr(sampler, "processor", None), cirq_google.EngineProcessor):
                 _checks.warn(
@@ -120,11 +141,10 @@ class Destination(contextlib.ExitStack):
     @property
     def reassurance(self) -> str:
         """For a refusal: what has become of the stored run's shots."""
-        if self.stored is None or not self.stored.pending():
+        if self.stored is None or not recovery.project_of(self.stored):
             return ""
-        if self.dry or self._stored_engine is None:
-            is_engine = self.stored.header["experiment"]["device_config"]
-            return f" `gaugeprotect fetch {self.directory}` collects its jobs." * bool(is_engine)
+        if not self._is_collected:
+            return f" {recovery.fetch_advice(self.directory)}"
         return f" Every job that was sent has been collected, and load_run opens {self.directory}."
 
     def sent_circuit(self, task: Task) -> cirq.AbstractCircuit | None:
@@ -152,6 +172,7 @@ class Destination(contextlib.ExitStack):
         if device.connection is not None and device.revision is not None:
             entry["device_config_name"], entry["run_name"], entry["snapshot_id"] = device.revision
             entry["local_endpoint"] = device.connection.config.local_endpoint
+            entry["default_credentials"] = device.connection.has_default_credentials
         calibration = device.calibration or device.noise_properties
         if self.directory is not None and calibration is not None:
             entry["calibration"] = archive.store(self.directory, "calibrations", calibration)

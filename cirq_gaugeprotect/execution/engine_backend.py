@@ -83,6 +83,7 @@ class EngineBackend:
                     failures += 1
                 is_sending &= failures < _FAILURES_IN_A_ROW
                 yield job, outcome
+            is_sending &= not self._held
             if pause and in_flight:
                 self._wait(in_flight, pause, report)
         self._raise_held()
@@ -105,6 +106,13 @@ class EngineBackend:
     def state_of(self, job: Job) -> str:
         """In words, as Engine has it now."""
         return _in_words(self._ask(self._remote(job)))
+
+    def is_known(self, job: Job) -> bool:
+        """Whether Engine had the job when it was last asked."""
+        return self._states.get(job.job_id) is not None
+
+    def needs_no_sending(self, job: Job) -> bool:
+        return self._ask(self._remote(job)) in ("READY", "RUNNING", "SUCCESS")
 
     def circuit_of(self, job: Job) -> cirq.Circuit | None:
         """The job's program, if Engine has it."""
@@ -142,6 +150,7 @@ class EngineBackend:
         for job in list(jobs):
             remote = self._remote(job)
             outcome: Outcome | None = None
+            state = None
             try:
                 state = self._ask(remote)
                 if state in ("FAILURE", "CANCELLED"):
@@ -152,8 +161,10 @@ class EngineBackend:
                     continue
                 elif is_sent:
                     raise Refusal(f"Quantum Engine has lost the job {job.job_id}. Run again.")
-            except Refusal as refusal:  # One job's trouble must not strand the others' shots.
-                self._held.append(refusal)
+            except SubmissionError as error:  # One job's trouble must not strand the others' shots.
+                if error.is_outage and state is None:
+                    raise
+                self._held.append(error)
             jobs.remove(job)
             if outcome is not None:
                 yield job, outcome
@@ -162,7 +173,8 @@ class EngineBackend:
         results = self._connection.call("fetch a job's shots", remote.results, _ABSENT)
         if not results:
             return Failure("Quantum Engine no longer has its shots")
-        return results[0].measurements[MEASUREMENT_KEY]
+        bits = results[0].measurements.get(MEASUREMENT_KEY)
+        return Failure("Its result lacks the measurement") if bits is None else bits
 
     def _raise_held(self) -> None:
         held, self._held = self._held, []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import enum
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class Job:
         circuit: The name of its circuit in the directory, if that is known.
         run: The index of the call that sent it, in the manifest's list of them.
         time: When it was sent or, if that call saw it end, when it did. In seconds since 1970.
+        approximation_error: Of a virtual device that did not sample it exactly.
     """
 
     number: int
@@ -57,6 +59,7 @@ class Job:
     circuit: str = ""
     run: int | None = None
     time: float | None = None
+    approximation_error: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "task": {**vars(self.task), "variant": dict(self.task.variant)}}
@@ -74,7 +77,8 @@ class Failure(NamedTuple):
 
     @property
     def is_too_long(self) -> bool:
-        return "too long" in self.reason.lower()
+        """Whether it is the circuit. A job that ran or waited too long may pass the next time."""
+        return bool(re.search(r"\b(program|circuit)( is)? too long", self.reason, re.IGNORECASE))
 
 
 Outcome = np.ndarray | Failure  # Bits have a row per shot.

@@ -49,4 +49,5 @@ def most_shots(circuit: cirq.AbstractCircuit, num_measured: int) -> int:
     setup = device_seconds(circuit, 0)
     if setup >= MOST_SECONDS - 1:  # No split helps. Such a circuit is too long anyway.
         return most
-    return min(most, int((MOST_SECONDS - setup) / (device_seconds(circuit, 1) - setup)) - 1)
+    fitting = int((MOST_SECONDS - setup) / (device_seconds(circuit, 1) - setup)) - 1
+    return max(min(most, fitting), 1)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import datetime
 from typing import Any
 
+from cirq_gaugeprotect.execution.jobs import Failure, State
+
 
 def upgraded(content: dict[str, Any]) -> dict[str, Any]:
     return _from_version_1(content) if content["version"] == 1 else content
@@ -25,5 +27,7 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
             protected = kind == "main" and experiment["quench"]["protection"] is not None
             columns = {"step": step, "time": step * experiment["dt"], "protected": protected}
             labels[label] = {"columns": columns, "signature": None}
-        jobs.append({**job, "task": task, "time": began.timestamp()})
+        is_too_long = job["state"] == State.FAILED and Failure(job["failure"]).is_too_long
+        state = State.TOO_LONG if is_too_long else job["state"]
+        jobs.append({**job, "task": task, "state": state, "time": began.timestamp()})
     return {**content, "labels": labels, "other_qubits": [], "jobs": jobs}

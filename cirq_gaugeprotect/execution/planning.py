@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import collections
+import math
 import time
 import uuid
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 
 import cirq
 import numpy as np
@@ -41,11 +42,19 @@ class Planner:
         self._run, self.circuit_of, self._companions = run, circuit_of, companions
         self._seed, self._drifts = seed, drifts
 
-    def plan(self, wanted: Mapping[Task, int]) -> list[Job]:
-        """Returns the jobs that bring each task to its number of shots, in the order to send."""
+    def plan(self, wanted: Mapping[Task, int], sent: Container[int] = ()) -> list[Job]:
+        """Returns the jobs that bring each task to its number of shots, in the order to send.
+
+        `sent` numbers the jobs that a dry run has found on Engine, and has not collected.
+        """
         run, closed = self._run, {j.task for j in self._run.jobs if j.state == State.TOO_LONG}
         tasks = {*wanted, *self._companions} - closed
-        for job in [job for job in run.jobs if job.task in tasks]:
+        self.close_too_long([job for job in run.pending() if job.number not in sent])
+
+        def is_open(job: Job) -> bool:
+            return job.task in tasks and job.number not in sent
+
+        for job in list(filter(is_open, run.jobs)):
             # A replacement finishes an earlier call's work, and so belongs to that call's batch.
             if job.state == State.FAILED or (
                 job.state == State.PLANNED and job.repetitions > self._most_shots(job.task)
@@ -58,25 +67,41 @@ class Planner:
                 missing[job.task] -= (
                     len(run.read_shots(job)) if run.has_shots(job) else job.repetitions
                 )
-        late = self.late([job for job in run.pending() if job.task in tasks])
+        late = self.late(list(filter(is_open, run.pending())))
         if +missing or late:
             self.start_batch(late + self._add(+missing, 0))
-        in_use = {job.batch for job in run.jobs if job.task not in self._companions}
+        in_use = {
+            job.batch
+            for job in run.jobs
+            if job.task not in self._companions and job.state != State.REPLACED
+        }
         for job in run.pending():
             if job.batch not in in_use:  # All the jobs that it was to calibrate have moved on.
                 job.state = State.REPLACED
-        due = [job for job in run.pending() if job.task in tasks]
+        due = filter(is_open, run.pending())
         return sorted(due, key=lambda job: job.task not in self._companions)
 
     def late(self, jobs: Sequence[Job]) -> list[Job]:
         """Those of these unsent jobs whose calibration has gone stale."""
-        stale = {
-            job.batch
-            for job in self._run.jobs
-            if self._drifts and job.task in self._companions and job.state == State.DONE
-            if time.time() - (job.time or 0) > FRESH_SECONDS
-        }
+        # A circuit's calibration may take many jobs, and ages from the last of them.
+        newest: dict[tuple[int, Task], float] = {}
+        for job in self._run.jobs if self._drifts else ():
+            if job.task.owner and job.state in (State.PLANNED, State.DONE):
+                end = (job.time or 0) if job.state == State.DONE else math.inf
+                newest[job.batch, job.task] = max(end, newest.get((job.batch, job.task), 0))
+        now = time.time()
+        stale = {batch for (batch, _), end in newest.items() if now - end > FRESH_SECONDS}
         return [job for job in jobs if job.batch in stale and job.task not in self._companions]
+
+    def close_too_long(self, unsent: Iterable[Job]) -> None:
+        """Gives up on those of these jobs whose circuit, or a shallower variant, is too long."""
+        failed = [job for job in self._run.jobs if job.state == State.TOO_LONG]
+        failed.sort(key=lambda job: -job.depth)
+        shallowest = {(job.task.label, job.task.owner): job for job in failed}
+        for job in unsent:
+            other = shallowest.get((job.task.label, job.task.owner))
+            if other is not None and other.depth <= job.depth:
+                job.state, job.failure = other.state, other.failure
 
     def start_batch(self, jobs: Sequence[Job]) -> list[Job]:
         """Moves unsent jobs into a new batch, and returns that batch's calibration jobs."""

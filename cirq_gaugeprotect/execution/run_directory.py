@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import hashlib
-import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -74,6 +73,7 @@ class Run:
     _shots: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
     _circuits: dict[Task, cirq.AbstractCircuit] = dataclasses.field(default_factory=dict)
     _names: dict[Task, str] = dataclasses.field(default_factory=dict)
+    _restored: list[cirq.AbstractCircuit] = dataclasses.field(default_factory=list)
 
     @classmethod
     def load(cls, directory: Path) -> Run:
@@ -85,6 +85,8 @@ class Run:
         damaged = DamagedRunError(
             f"{path} is damaged or was edited. Restore it from a backup; the shots are untouched."
         )
+        # Listed first: a run in progress writes a job into the manifest before it writes its shots.
+        files = set(directory.glob("shots/[0-9]*.npz"))
         try:
             header = json.loads(_files.decode(path.read_bytes()))
             name, version, checksum = header["format"], header["version"], header.pop("sha256", "")
@@ -102,7 +104,7 @@ class Run:
         run = cls(directory, header, jobs, _names={j.task: j.circuit for j in jobs if j.circuit})
         for job in filter(run.has_shots, jobs):
             job.state = State.DONE  # The manifest is not rewritten after every job.
-        for stray in set(directory.glob("shots/[0-9]*.npz")) - set(map(run.path_of, jobs)):
+        for stray in files - set(map(run.path_of, jobs)):
             raise DamagedRunError(
                 f"{stray} belongs to no job in {path}. Restore the newest {_MANIFEST}, or move the "
                 "file away."
@@ -113,6 +115,8 @@ class Run:
         """Writes the circuits of the jobs that are to come, and then the manifest."""
         if self.directory is None:
             return
+        while self._restored:
+            archive.store(self.directory, "circuits", self._restored.pop())
         for job in self.jobs:
             if job.state == State.PLANNED and not job.circuit and job.task in self._circuits:
                 if job.task not in self._names:
@@ -130,7 +134,7 @@ class Run:
             path = self.directory / self._names[task]
             if (circuit := archive.load(path)) is None:
                 raise DamagedRunError(
-                    f"{path} is missing or damaged, and more shots of {task.label!r} need it. "
+                    f"{path}, the circuit of {task.label!r}, is missing or damaged. "
                     "Restore it from a backup; the shots are untouched."
                 )
             self._circuits[task] = circuit.freeze()
@@ -138,6 +142,13 @@ class Run:
 
     def set_circuit(self, task: Task, circuit: cirq.AbstractCircuit) -> None:
         self._circuits[task] = circuit
+
+    def restore(self, task: Task, circuit: cirq.AbstractCircuit) -> bool:
+        """Takes a circuit in place of a damaged file, if its hash shows it to be the same."""
+        if is_same := archive.encoded("circuits", circuit)[0] == self._names[task]:
+            self._circuits[task] = circuit
+            self._restored.append(circuit)
+        return is_same
 
     def has_shots(self, job: Job) -> bool:
         is_on_disk = self.directory is not None and self.path_of(job).exists()
@@ -154,46 +165,25 @@ class Run:
     def write_shots(self, job: Job, bits: np.ndarray) -> None:
         if self.directory is not None:
             self.path_of(job).parent.mkdir(exist_ok=True)
-            _files.write_atomically(self.path_of(job), encode_shots(job, bits))
+            _files.write_atomically(self.path_of(job), archive.encode_shots(job.job_id, bits))
         self._shots[job.number], job.state = bits.astype(bool), State.DONE
 
     def read_shots(self, job: Job) -> np.ndarray:
         """The job's bits, with a row per shot and the qubits in the model's order."""
         if job.number not in self._shots:
-            self._shots[job.number] = self._decoded(job)
+            path = self.path_of(job)
+            if not path.exists():
+                raise DamagedRunError(f"{path} is missing. Run the experiment again to refill it.")
+            if (bits := archive.load_shots(path, job.job_id, len(self.header["qubits"]))) is None:
+                raise DamagedRunError(
+                    f"{path} is damaged. Restore it, or move it away and run the experiment again: "
+                    "Quantum Engine returns a finished job's shots without running it twice."
+                )
+            self._shots[job.number] = bits
         return self._shots[job.number]
 
     def path_of(self, job: Job) -> Path:
         return (self.directory or Path()) / "shots" / f"{job.number:06d}.npz"
-
-    def _decoded(self, job: Job) -> np.ndarray:
-        path, width = self.path_of(job), len(self.header["qubits"])
-        try:
-            data = path.read_bytes()
-        except FileNotFoundError:
-            raise DamagedRunError(
-                f"{path} is missing. Run the experiment again to refill it."
-            ) from None
-        try:
-            # The archive checks a CRC of each array as it is read.
-            with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-                packed, job_id = arrays["packed_bits"], str(arrays["job_id"])
-            if job_id == job.job_id and packed.shape[1:] == (-(-width // 8),) and len(packed):
-                return np.unpackbits(packed, axis=1, count=width).view(bool)
-        except MemoryError:
-            raise
-        except Exception:  # A damaged archive can fail in zipfile, zlib or numpy, in many ways.
-            pass
-        raise DamagedRunError(
-            f"{path} is damaged. Restore it, or move it away and run the experiment again: "
-            "Quantum Engine returns a finished job's shots without running it twice."
-        )
-
-
-def encode_shots(job: Job, bits: np.ndarray) -> bytes:
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, packed_bits=np.packbits(bits, axis=1), job_id=np.array(job.job_id))
-    return buffer.getvalue()
 
 
 def _checksum(content: dict[str, Any]) -> str:

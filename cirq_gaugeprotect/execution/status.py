@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from pathlib import Path
 
@@ -10,10 +11,9 @@ import pandas as pd
 
 from cirq_gaugeprotect import _checks, _files
 from cirq_gaugeprotect.devices import live
-from cirq_gaugeprotect.devices.config import EngineConfig
-from cirq_gaugeprotect.devices.connection import Connection, SubmissionError
+from cirq_gaugeprotect.devices.connection import Connection, Refusal, SubmissionError
 from cirq_gaugeprotect.devices.device import DeviceLike
-from cirq_gaugeprotect.execution import engine_backend, submission
+from cirq_gaugeprotect.execution import recovery, submission
 from cirq_gaugeprotect.execution.engine_backend import EngineBackend
 from cirq_gaugeprotect.execution.jobs import State
 from cirq_gaugeprotect.execution.run_directory import Run, directory_of, sole_writer
@@ -99,18 +99,13 @@ def _connection(
     run: Run, device: DeviceLike | None, engine: cirq_google.Engine | None
 ) -> Connection | None:
     """None if there is nothing to ask Engine."""
-    experiment = run.header["experiment"]
-    project = experiment["backend"].removeprefix(engine_backend.NAME)
-    if project == experiment["backend"] or not run.pending():
-        return None
-    if device is None:
-        endpoint = run.header["runs"][-1].get("local_endpoint", "") if engine is None else ""
-        config = EngineConfig(project, local_endpoint=endpoint)
-        connection: Connection | None = Connection(experiment["device"], config, engine)
-    elif engine is not None:
+    if device is not None and engine is not None:
         raise ValueError("Give either device or engine.")
-    else:
-        connection = live.connection_of(device, None)
+    if (project := recovery.project_of(run)) is None or not run.pending():
+        return None
+    connection = (
+        recovery.remembered(run, engine) if device is None else live.connection_of(device, None)
+    )
     if connection is None or connection.config.project != project:
         raise ValueError(
             f"{run.directory} ran in the Quantum Engine project {project!r}. Give a device or an "
@@ -126,7 +121,8 @@ def _status(run: Run, connection: Connection | None) -> RunStatus:
         states, backend = dict.fromkeys(states, "unknown"), EngineBackend(connection)
         try:
             for job in run.pending():
-                states[job.number] = backend.state_of(job)
+                with contextlib.suppress(Refusal):
+                    states[job.number] = backend.state_of(job)
             health = connection.health()
         except SubmissionError as error:
             _checks.warn(f"The state of some jobs is unknown. {error}")

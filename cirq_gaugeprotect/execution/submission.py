@@ -17,11 +17,12 @@ import numpy as np
 from cirq_gaugeprotect import _machine
 from cirq_gaugeprotect._progress import progress_bar, status_line
 from cirq_gaugeprotect.devices.connection import SubmissionError
+from cirq_gaugeprotect.execution import archive
 from cirq_gaugeprotect.execution.backends import Backend
 from cirq_gaugeprotect.execution.engine_backend import EngineBackend
 from cirq_gaugeprotect.execution.jobs import Failure, Job, Outcome, State
 from cirq_gaugeprotect.execution.planning import Planner
-from cirq_gaugeprotect.execution.run_directory import Run, encode_shots
+from cirq_gaugeprotect.execution.run_directory import Run
 
 
 def run_jobs(run: Run, jobs: list[Job], planner: Planner, backend: Backend, progress: bool) -> None:
@@ -33,19 +34,22 @@ def run_jobs(run: Run, jobs: list[Job], planner: Planner, backend: Backend, prog
     for job in jobs:
         job.state, job.run, job.time = State.PLANNED, len(run.header["runs"]) - 1, None
     run.save()
-    failed = []
+    failed, planned = [], len(run.jobs)
     with progress_bar(progress, sum(job.repetitions for job in jobs), "Sampling", "shot") as bar:
         for job, outcome in backend.run(_feed(run, jobs, planner), status_line(progress, bar)):
             job.time = time.time()
             _record(run, job, outcome)
             failed += [job] * (job.state == State.FAILED)
+            if job.state == State.TOO_LONG:
+                planner.close_too_long(other for other in jobs if other.time is None)
+            bar.total += job.repetitions * (job.number > planned)  # A new calibration.
             bar.update(job.repetitions)
     run.save()
     if failed:
         raise SubmissionError(
-            f"{len(failed)} of {len(jobs)} jobs failed; the first, for {failed[0].task.label!r}: "
-            f"{failed[0].failure.rstrip('.')}. All finished shots are saved. Run again for the "
-            "rest."
+            f"{len(failed)} of {len(jobs) + len(run.jobs) - planned} jobs failed; the first, for "
+            f"{failed[0].task.label!r}: {failed[0].failure.rstrip('.')}. All finished shots are "
+            "saved. Run again for the rest."
         )
 
 
@@ -87,8 +91,8 @@ def _feed(
     queue = collections.deque(jobs)
     while queue:
         turn = []
-        if planner.late([queue[0]]):
-            turn = planner.start_batch(planner.late(list(queue)))
+        if queue[0].state == State.PLANNED and planner.late([queue[0]]):
+            turn = planner.start_batch(planner.late([j for j in queue if j.state == State.PLANNED]))
             for job in turn:
                 job.run = queue[0].run
         for job in (*turn, queue.popleft()):
@@ -101,19 +105,16 @@ def _feed(
 
 def _record(run: Run, job: Job, outcome: Outcome) -> None:
     if not isinstance(outcome, Failure):
-        return _keep(run, job, outcome)
+        if outcome.ndim == 2 and outcome.shape[1] == len(run.header["qubits"]) and len(outcome):
+            return _keep(run, job, outcome)
+        outcome = Failure(f"It returned bits of the shape {outcome.shape}")
     job.state, job.failure = State.TOO_LONG if outcome.is_too_long else State.FAILED, outcome.reason
-    if outcome.is_too_long:
-        for other in run.pending():
-            is_alike = other.task.label == job.task.label and other.depth >= job.depth
-            if is_alike and other.time is None and other.run == job.run:
-                other.state, other.failure = job.state, job.failure
     return run.save()
 
 
 def _keep(run: Run, job: Job, bits: np.ndarray) -> None:
-    if bits.ndim != 2 or bits.shape[1] != len(run.header["qubits"]) or not len(bits):
-        raise SubmissionError(f"The job {job.job_id} returned bits of the shape {bits.shape}.")
+    if job.approximation_error:  # No kill may leave approximate shots that do not say so.
+        run.save()
     try:
         run.write_shots(job, bits)
     except OSError as error:
@@ -121,7 +122,7 @@ def _keep(run: Run, job: Job, bits: np.ndarray) -> None:
         rescue = ""
         with contextlib.suppress(OSError):
             spare = Path(tempfile.mkdtemp(prefix="gaugeprotect-")) / run.path_of(job).name
-            spare.write_bytes(encode_shots(job, bits))
+            spare.write_bytes(archive.encode_shots(job.job_id, bits))
             rescue = f" A copy is at {spare}: move it there, unless Engine can send it again."
         raise SubmissionError(
             f"Cannot write {run.path_of(job)}: {error.strerror}.{rescue} Make room and run again."

@@ -13,7 +13,7 @@ from cirq_gaugeprotect.compiler.compiler import Compiler
 from cirq_gaugeprotect.devices.placement import QubitMap
 from cirq_gaugeprotect.execution.destination import Destination
 from cirq_gaugeprotect.execution.jobs import State, Task
-from cirq_gaugeprotect.execution.run_directory import Run
+from cirq_gaugeprotect.execution.run_directory import DamagedRunError, Run
 from cirq_gaugeprotect.experiments.identity import stored_placement
 from cirq_gaugeprotect.experiments.measures.measure import Measure
 from cirq_gaugeprotect.experiments.question import Question
@@ -54,11 +54,18 @@ class Circuits:
             )
         self._plain = functools.cache(self._compiled)
         self._sampled = {
-            job.task for job in run.jobs if job.state == State.DONE and not job.circuit
+            job.task.label
+            for job in run.jobs
+            if job.state == State.DONE and not job.circuit and not job.task.owner
         }
 
     def __call__(self, task: Task) -> cirq.AbstractCircuit:
-        if (circuit := self._run.circuit(task)) is None:
+        try:
+            circuit = self._run.circuit(task)
+        except DamagedRunError:
+            if not self._run.restore(task, circuit := self._new(task)):
+                raise
+        if circuit is None:
             circuit = self._destination.sent_circuit(task) or self._new(task)
             self._run.set_circuit(task, circuit)
         return circuit
@@ -88,7 +95,7 @@ class Circuits:
             measurement = cirq.measure(self._question.model.qubits, key=MEASUREMENT_KEY)
             compiled = self._compiler.compile([*self.companions[task], cirq.Moment(measurement)])
             return compiled.circuit.freeze()
-        if task in self._sampled:
+        if task.label in self._sampled:
             self._sampled.clear()
             _checks.warn(
                 f"{self._run.directory} began in version 1, which kept no circuits. The new shots "

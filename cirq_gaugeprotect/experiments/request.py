@@ -10,6 +10,7 @@ from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.compiler import duration
 from cirq_gaugeprotect.compiler.compiler import can_compensate
 from cirq_gaugeprotect.compiler.resources import count_resources
+from cirq_gaugeprotect.devices.connection import SubmissionError
 from cirq_gaugeprotect.execution import limits, submission
 from cirq_gaugeprotect.execution.destination import Destination
 from cirq_gaugeprotect.execution.jobs import Task
@@ -49,7 +50,8 @@ class Request:
         self._circuits = circuits = Circuits(question, measures, self._run, destination, placement)
         backend = destination.backend
         self._planner = Planner(self._run, circuits, circuits.companions, seed, backend.drifts)
-        self._jobs = self._planner.plan(self._wanted)
+        self._states = [job.state for job in self._run.jobs]
+        self._jobs = self._planner.plan(self._wanted, destination.sent)
         due = dict.fromkeys(job.task for job in self._jobs)
         circuits.require_usable(due)
         if destination.dry:
@@ -90,6 +92,15 @@ class Request:
             submission.run_jobs(
                 run, self._jobs, self._planner, destination.backend, destination.progress
             )
+        elif self._states != [job.state for job in run.jobs]:
+            run.save()
+        asked = [job for job in run.jobs if job.task in self._wanted]
+        if not any(map(run.has_shots, asked)):  # Any other failure has been raised.
+            least = min(asked, key=lambda job: job.depth)
+            raise SubmissionError(
+                f"{destination.device.name} failed every circuit as too long, even "
+                f"{_checks.quote(least.task.label)} of depth {least.depth}. Ask for shorter ones."
+            )
         return ExperimentResult(run, analysis, list(self._question.entries), stored)
 
     def _tasks(self, repetitions: int) -> dict[Task, int]:
@@ -110,9 +121,10 @@ class Request:
     def _warn_if_long(self, tasks: list[Task]) -> None:
         if not tasks:
             return
-        task = max(tasks, key=lambda task: len(self._circuits(task)))
+        device = self.destination.device
+        task = max(tasks, key=lambda task: duration.duration_ns(self._circuits(task), device))
         steps = self._question.entries[task.label].columns.get("step", 0)
-        circuit, device = self._circuits(task), self.destination.device
+        circuit = self._circuits(task)
         duration.warn_if_long(f"The circuit {_checks.quote(task.label)}", circuit, device, steps)
 
 
