@@ -1,41 +1,90 @@
-"""A Quantum Engine on 127.0.0.1 that enforces the real limits and fails on request."""
+"""A Quantum Engine on 127.0.0.1 that behaves as Google documents, and fails on request."""
 
 import collections
 import concurrent.futures
+import functools
 import threading
+from typing import NamedTuple
 
 import cirq
 import cirq_google
 import grpc
+import numpy as np
 from cirq_google.api import v2
 from cirq_google.cloud import quantum
 from cirq_google.engine import util, virtual_engine_factory
 
 from cirq_gaugeprotect.devices.connection import local_service
+from tests.calibrations import todays_metrics
 
 State, Code = quantum.ExecutionStatus.State, grpc.StatusCode
+PATCH = cirq.GridQubit.rect(3, 5, top=4, left=4)
+PROCESSOR = "projects/demo/processors/lab"
+LONGEST_NS, MOST_SHOTS, MOST_SECONDS = 40_000, 1_500_000, 300
+
+
+class Configuration(NamedTuple):
+    spec: v2.device_pb2.DeviceSpecification
+    device: cirq_google.GridDevice
+    calibration: cirq_google.Calibration
+    metrics: v2.metrics_pb2.MetricsSnapshot
+
+
+@functools.cache
+def configuration(dead=(), without=(), whole=False):
+    """Willow without some qubits. Its `dead` couplers are still listed, but have no metric.
+
+    Unless it is `whole`, it has only the qubits of `PATCH`, and is many times quicker to read.
+    """
+    spec = virtual_engine_factory.create_device_spec_from_processor_id("willow_pink")
+    qubits = map(v2.grid_qubit_from_proto_id, spec.valid_qubits)
+    without = {*without, *(qubit for qubit in qubits if not whole and qubit not in PATCH)}
+    gone = set(map(v2.qubit_to_proto_id, without))
+    spec.valid_qubits[:] = [qubit for qubit in spec.valid_qubits if qubit not in gone]
+    for targets in spec.valid_targets:
+        for target in [each for each in targets.targets if gone & set(each.ids)]:
+            targets.targets.remove(target)
+    metrics = {
+        name: {key: value for key, value in table.items() if not set(key) & without}
+        for name, table in todays_metrics(dead).items()
+    }
+    calibration = cirq_google.Calibration(metrics=metrics)
+    device = cirq_google.GridDevice.from_proto(spec)
+    return Configuration(spec, device, calibration, calibration.to_proto())
 
 
 class Server:
-    """It is its own processor "lab", with Willow's qubits and a noiseless simulator.
+    """It has the one processor "lab", in the project "demo".
 
-    `before[method]` and `after[method]` are queues of status codes, or None for no fault, that
-    hit a call before or after it took effect. `hook(method)` is called on every call.
+    Attributes:
+        snapshots: The configurations of each snapshot, by name. `publish` adds a snapshot.
+        automation: The snapshot to which each run resolves.
+        default: The run and the configuration for those who name none.
+        is_held: Whether jobs stay queued until `advance`.
+        failures: How many of the next jobs fail.
+        widest: The most qubits that it simulates, without noise. Wider circuits with two-qubit
+            gates give `pattern` with some bits flipped.
+        runs: How often each job was paid for.
+        before, after: By method, queues of status codes, or None for no fault, that hit a call
+            before or after it took effect.
+        hook: Is called with the method's name on every call.
     """
 
-    def __init__(self, like="willow_pink"):
-        self.spec = virtual_engine_factory.create_device_spec_from_processor_id(like)
-        self.device = cirq_google.GridDevice.from_proto(self.spec)
-        self.calibration = cirq_google.engine.load_median_device_calibration(like)
-        self.programs, self.jobs, self.results = {}, {}, {}
+    def __init__(self):
+        self.snapshots = {"s1": {"standard": configuration()}}
+        self.automation, self.default = {"nightly": "s1"}, ("nightly", "standard")
+        self.health, self.recovery_time, self.is_held = "OK", None, False
+        self.failures, self.widest, self.pattern, self.longest_ns = 0, 12, 0, LONGEST_NS
+        self.programs, self.jobs, self.results, self._codes, self._queue = {}, {}, {}, {}, []
         self.runs, self.calls = collections.Counter(), collections.Counter()
         self.before, self.after = collections.defaultdict(list), collections.defaultdict(list)
-        self.failures, self.hook, self._lock = 0, lambda method: None, threading.Lock()
+        self.hook, self._lock = lambda method: None, threading.RLock()
         methods = {
             "GetQuantumProcessor": self._processor,
             "GetQuantumProcessorConfig": self._config,
-            "GetQuantumCalibration": self._calibration,
+            "ListQuantumProcessorConfigs": self._configs,
             "CreateQuantumProgram": self._create_program,
+            "GetQuantumProgram": self._program,
             "CreateQuantumJob": self._create_job,
             "GetQuantumJob": self._job,
             "GetQuantumResult": self._result,
@@ -61,13 +110,35 @@ class Server:
     def engine(self):
         return cirq_google.Engine("demo", service_args=local_service(self.endpoint))
 
+    def publish(self, **configurations):
+        """Moves the default run on to a snapshot with these changes. None removes one."""
+        new = self.snapshots[self.automation[self.default[0]]] | configurations
+        name = self.automation[self.default[0]] = f"s{len(self.snapshots) + 1}"
+        self.snapshots[name] = {key: value for key, value in new.items() if value is not None}
+
+    def advance(self, count=None):
+        """Runs the first queued jobs or, by default, all of them and any that follow."""
+        with self._lock:
+            self.is_held &= count is not None
+            for _ in self._queue[:count]:
+                self._execute(*self._queue.pop(0))
+
+    def selectors(self):
+        """The configuration and the snapshot that each job asked for."""
+        chosen = [job.scheduling_config.processor_selector for job in self.jobs.values()]
+        keys = [each.device_config_selector for each in chosen]
+        return [(key.config_alias, key.snapshot_id) for key in keys]
+
     def _serve(self, name, method):
         def handle(request, context):
             self.calls[name] += 1
             if self.before[name] and (code := self.before[name].pop(0)):
                 context.abort(code, "injected")
-            with self._lock:
-                response = method(request, context)
+            try:
+                with self._lock:
+                    response = method(request, context)
+            except KeyError as error:
+                context.abort(Code.NOT_FOUND, f"no such thing as {error}")
             self.hook(name)
             if self.after[name] and (code := self.after[name].pop(0)):
                 context.abort(code, "injected")
@@ -77,25 +148,39 @@ class Server:
         return grpc.unary_unary_rpc_method_handler(handle, request_type.deserialize)
 
     def _processor(self, request, context):
-        if request.name != "projects/demo/processors/lab":
-            context.abort(Code.NOT_FOUND, "no such processor")
-        key = quantum.DeviceConfigKey(run="nightly", config_alias="standard")
-        spec = util.pack_any(self.spec)
+        if request.name != PROCESSOR:
+            raise KeyError(request.name)
+        # The processor's own specification has every qubit, whatever a configuration lacks.
         return quantum.QuantumProcessor(
-            name=request.name, device_spec=spec, default_device_config_key=key
+            name=request.name,
+            device_spec=util.pack_any(configuration(whole=True).spec),
+            default_device_config_key=quantum.DeviceConfigKey(
+                run=self.default[0], config_alias=self.default[1]
+            ),
+            health=self.health,
+            expected_recovery_time=self.recovery_time,
+        )
+
+    def _resolved(self, revision):
+        kind, name = revision.removeprefix(f"{PROCESSOR}/").split("/")
+        return self.automation[name] if kind == "configAutomationRuns" else name
+
+    def _described(self, snapshot, name):
+        chosen = self.snapshots[snapshot][name]
+        return quantum.QuantumProcessorConfig(
+            name=f"{PROCESSOR}/configSnapshots/{snapshot}/configs/{name}",
+            device_specification=util.pack_any(chosen.spec),
+            characterization=util.pack_any(chosen.metrics),
         )
 
     def _config(self, request, context):
-        return quantum.QuantumProcessorConfig(
-            name=request.name,
-            device_specification=util.pack_any(self.spec),
-            characterization=util.pack_any(self.calibration.to_proto()),
-        )
+        revision, name = request.name.split("/configs/")
+        return self._described(self._resolved(revision), name)
 
-    def _calibration(self, request, context):
-        if self.calibration is None:
-            context.abort(Code.NOT_FOUND, "no calibration")
-        return quantum.QuantumCalibration(data=util.pack_any(self.calibration.to_proto()))
+    def _configs(self, request, context):
+        snapshot = self._resolved(request.parent)
+        described = [self._described(snapshot, name) for name in self.snapshots[snapshot]]
+        return quantum.ListQuantumProcessorConfigsResponse(quantum_processor_configs=described)
 
     def _create_program(self, request, context):
         program = request.quantum_program
@@ -104,44 +189,90 @@ class Server:
         proto = util.unpack_any(program.code, v2.program_pb2.Program())
         circuit = cirq_google.CIRCUIT_SERIALIZER.deserialize(proto)
         if program.code.ByteSize() > 10_000_000 or len(circuit) > 10_000:
-            context.abort(Code.INVALID_ARGUMENT, "program too long")
-        self.programs[program.name] = circuit
+            context.abort(Code.INVALID_ARGUMENT, "the program is too large")
+        self.programs[program.name], self._codes[program.name] = circuit, program
         return quantum.QuantumProgram(name=program.name)
 
+    def _program(self, request, context):
+        program = self._codes[request.name]
+        return program if request.return_code else quantum.QuantumProgram(name=program.name)
+
     def _create_job(self, request, context):
-        job, circuit = request.quantum_job, self.programs[request.parent]
+        job, circuit = request.quantum_job, self.programs[request.parent].freeze()
         if job.name in self.jobs:
             context.abort(Code.ALREADY_EXISTS, "job exists")
-        (sweep,) = util.unpack_any(
-            job.run_context, v2.run_context_pb2.RunContext()
-        ).parameter_sweeps
-        if sweep.repetitions > 5_000_000:
-            context.abort(Code.INVALID_ARGUMENT, "too many repetitions")
+        key = job.scheduling_config.processor_selector.device_config_selector
+        snapshot = key.snapshot_id or self.automation[key.run_name or self.default[0]]
+        chosen = self.snapshots[snapshot][key.config_alias or self.default[1]]
+        run_context = util.unpack_any(job.run_context, v2.run_context_pb2.RunContext())
+        (repetitions,) = [sweep.repetitions for sweep in run_context.parameter_sweeps]
         try:
-            self.device.validate_circuit(circuit)
+            if repetitions > MOST_SHOTS:
+                raise ValueError(f"A job may take {MOST_SHOTS} shots.")
+            if not circuit.are_all_measurements_terminal():
+                raise ValueError("Measurement must be terminal.")
+            for op in {op for moment in set(circuit) for op in moment}:
+                chosen.device.validate_operation(op)
         except ValueError as error:
             context.abort(Code.INVALID_ARGUMENT, str(error))
         job.execution_status.state = State.READY
         self.jobs[job.name] = job
-        if self.failures:
-            self.failures -= 1
-            job.execution_status.failure.error_message = "the fridge warmed up"
-        else:
-            self.runs[job.name] += 1
-            result = cirq.Simulator(seed=len(self.jobs)).run(circuit, repetitions=sweep.repetitions)
-            self.results[job.name] = result, v2.find_measurements(circuit)
+        self._queue.append((job, circuit, repetitions, chosen))
+        if not self.is_held:
+            self.advance()
         return job
 
+    def _execute(self, job, circuit, repetitions, chosen):
+        status = job.execution_status
+        status.state = State.FAILURE  # So that a fault in this file cannot leave a test waiting.
+        if reason := self._fault(circuit, repetitions, chosen):
+            status.failure.error_message = reason
+            status.failure.error_code = "SYSTEM_ERROR" if "fridge" in reason else "INVALID_PROGRAM"
+        else:
+            self.runs[job.name] += 1
+            self.results[job.name] = self._sample(circuit, repetitions), circuit[-1:]
+            status.state = State.SUCCESS
+
+    def _fault(self, circuit, repetitions, chosen):
+        if self.failures:
+            self.failures -= 1
+            return "the fridge warmed up"
+        ops = {op for moment in set(circuit) for op in moment}
+        metrics = dict(chosen.calibration).get("cz_inferred_gate_error_pauli")
+        for op in ops if metrics else ():
+            if op.gate == cirq.CZ and not (op.qubits in metrics or op.qubits[::-1] in metrics):
+                return f"No gate is calibrated for {op}"
+        families = chosen.device.metadata.gate_durations.items()
+        ns = {g: [t.total_nanos() for f, t in families if g in f] for g in {op.gate for op in ops}}
+        ns |= {g: [g.duration.total_nanos()] for g in ns if isinstance(g, cirq.WaitGate)}
+        if sum(max((min(ns[op.gate]) for op in m), default=0) for m in circuit) > self.longest_ns:
+            return "Program too long"
+        if cirq_google.engine.estimate_run_time(circuit, repetitions) > MOST_SECONDS:
+            return "The job ran for too long"
+        return None
+
+    def _sample(self, circuit, repetitions):
+        (measurement,) = [op for op in circuit[-1] if cirq.is_measurement(op)]
+        is_product = all(len(op.qubits) == 1 for moment in circuit[:-1] for op in moment)
+        if len(circuit.all_qubits()) <= self.widest and not is_product:
+            return cirq.Simulator(seed=len(self.runs)).run(circuit, repetitions=repetitions)
+        if is_product:
+            states = {qubit: np.array([1, 0]) for qubit in circuit.all_qubits()}
+            for op in circuit[:-1].all_operations():
+                states[op.qubits[0]] = cirq.unitary(op) @ states[op.qubits[0]]
+            ones = np.array([abs(states[qubit][1]) ** 2 for qubit in measurement.qubits])
+        else:
+            ones = np.abs(np.broadcast_to(self.pattern, len(measurement.qubits)) - 0.02)
+        bits = np.random.default_rng(len(self.runs)).random((repetitions, len(ones))) < ones
+        return cirq.ResultDict(measurements={cirq.measurement_key_name(measurement): bits})
+
     def _job(self, request, context):
-        if request.name not in self.jobs:
-            context.abort(Code.NOT_FOUND, "no such job")
-        status = self.jobs[request.name].execution_status
-        end = State.SUCCESS if request.name in self.results else State.FAILURE
-        status.state = State.RUNNING if status.state == State.READY else end
-        return self.jobs[request.name]
+        job = self.jobs[request.name]
+        if self._queue and self._queue[0][0] is job and self.health == "OK":
+            job.execution_status.state = State.RUNNING
+        return job
 
     def _result(self, request, context):
-        result, measurements = self.results[request.parent]
-        return quantum.QuantumResult(
-            result=util.pack_any(v2.results_to_proto([[result]], measurements))
-        )
+        result, last = self.results[request.parent]
+        proto = v2.results_to_proto([[result]], v2.find_measurements(last))
+        return quantum.QuantumResult(result=util.pack_any(proto))

@@ -1,13 +1,9 @@
 """The real Engine client against a server on 127.0.0.1."""
 
 import errno
-import json
-import subprocess
-import sys
 import threading
 import time
 
-import cirq
 import cirq_google
 import google.auth.exceptions
 import numpy as np
@@ -19,48 +15,7 @@ from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.cli.main import main
 from cirq_gaugeprotect.devices import connection
 from cirq_gaugeprotect.execution import submission
-from cirq_gaugeprotect.execution.run_directory import Run
-from tests.engine_server import Server
-
-QUENCH = gp.Quench(gp.QuantumLinkModel(2), gp.LocalError(0.3), gp.LinearProtection(1, [-1, 1]))
-EXPERIMENT = """
-model.num_sites = 2
-evolution = { dt = 0.3, steps = 12, method = "none" }
-device = { name = "lab.toml", repetitions = 200 }
-"""
-
-
-@pytest.fixture
-def server(monkeypatch):
-    monkeypatch.setattr(connection, "RETRY_PAUSES", (0.01, 0.02, 0.04))
-    server = Server()
-    yield server
-    server.stop()
-
-
-def run(server, directory, repetitions=500, processor="lab", steps=(1, 2)):
-    device = gp.load_device(processor, engine=server.engine())
-    return gp.run_experiment(
-        QUENCH, 0.3, steps, repetitions, device=device, directory=directory, seed=1
-    )
-
-
-def assert_each_job_ran_once_and_is_kept(server, directory, count):
-    stored = Run.load(directory)
-    done = [job for job in stored.jobs if job.state == "done"]
-    assert list(server.runs.values()) == [1] * count == [1] * len(done)
-    for job in done:
-        result, _ = server.results[f"projects/demo/programs/{job.program_id}/jobs/{job.job_id}"]
-        np.testing.assert_array_equal(stored.read_shots(job), result.measurements["lattice"])
-
-
-def write_files(server, folder, extra=""):
-    (folder / "lab.toml").write_text(
-        f'processor = "lab"\n[engine]\nproject = "demo"\n'
-        f'local_endpoint = "{server.endpoint}"\n{extra}'
-    )
-    (folder / "job.toml").write_text(EXPERIMENT)
-    return ["run", str(folder / "job.toml"), "-o", str(folder), "-q"]
+from tests.execution.lab import QUENCH, assert_each_job_ran_once_and_is_kept, run, write_files
 
 
 def test_a_run_gives_the_physics_and_saves_ids_before_sending(server, tmp_path):
@@ -71,13 +26,13 @@ def test_a_run_gives_the_physics_and_saves_ids_before_sending(server, tmp_path):
             saved = (tmp_path / "run.json").read_text()
             unsaved.extend(name for name in server.programs if name.split("/")[-1] not in saved)
 
-    server.hook = look
-    result = run(server, tmp_path, 4000)
+    server.hook, server.widest = look, 4
+    result = run(server, tmp_path, 4000, layout=None)
     exact = gp.simulate(QUENCH, 0.3, 2).violation[1:]
     assert np.all(np.abs(result.table.violation - exact) < 4 * result.table.stderr)
     assert not unsaved
     assert_each_job_ran_once_and_is_kept(server, tmp_path, 4)
-    assert result.qubit_map == gp.place(QUENCH.model, "willow_pink")  # The live calibration's.
+    assert result.qubit_map == gp.place(QUENCH.model, gp.load_device("lab", engine=server.engine()))
     server.stop()
     assert gp.load_run(tmp_path).table.equals(result.table)
 
@@ -169,7 +124,7 @@ def test_refusals_get_one_plain_line(server, tmp_path, capsys, method, code, mes
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     is_own = code == StatusCode.INVALID_ARGUMENT  # The fault of one job does not stop the others.
-    assert server.calls[method] == (15 if is_own else 1)
+    assert server.calls[method] == (6 if is_own else 1)
 
 
 def test_missing_credentials(server):
@@ -183,74 +138,6 @@ def test_missing_credentials(server):
 
 def test_a_dry_run_sends_and_writes_nothing(server, tmp_path, capsys):
     assert main([*write_files(server, tmp_path), "--dry-run"]) == 0
-    assert "15 jobs, 4600 shots, roughly" in capsys.readouterr().out
+    assert "6 jobs, 2800 shots, roughly" in capsys.readouterr().out
     assert set(server.calls) == {"GetQuantumProcessor", "GetQuantumProcessorConfig"}
     assert not (tmp_path / "job").exists()
-
-
-def test_the_chosen_device_configuration_is_read_and_used(server, tmp_path):
-    assert main(write_files(server, tmp_path, 'device_config = "fast"\nsnapshot = "s7"')) == 0
-    selectors = [job.scheduling_config.processor_selector for job in server.jobs.values()]
-    chosen = {
-        (s.device_config_selector.config_alias, s.device_config_selector.snapshot_id)
-        for s in selectors
-    }
-    assert chosen == {("fast", "s7")}
-    assert server.calls["GetQuantumProcessorConfig"] == 1
-    assert main(write_files(server, tmp_path, 'device_config = "slow"')) == 1
-    (tmp_path / "job.toml").write_text("model.num_sites = 2\nevolution = { dt = 1, steps = 1 }")
-    assert main(["run", str(tmp_path / "job.toml"), "-o", str(tmp_path)]) == 1
-
-
-def test_limits_are_checked_before_anything_is_sent(server, tmp_path):
-    with pytest.raises(ValueError, match="moments, and Quantum Engine takes 10000"):
-        run(server, tmp_path, steps=[1, 400])
-    with pytest.raises(ValueError, match="needs a directory"):
-        run(server, None)
-    assert not server.programs
-    plan = gp.plan_experiment(QUENCH, 0.3, [1], 12_000_001)
-    assert sorted(plan.jobs.query("kind == 'main'").shots) == [1_333_333] * 5 + [1_333_334] * 4
-
-
-def test_engines_own_sampler_takes_the_same_safe_path(server, tmp_path):
-    server.calibration = None
-    sampler = server.engine().get_sampler("lab")
-    server.before["GetQuantumProcessorConfig"] = [StatusCode.UNIMPLEMENTED] * 2
-    with pytest.raises(ValueError, match="runs on 'lab'"):
-        gp.run_experiment(QUENCH, 0.3, [1], sampler=sampler, directory=tmp_path)
-    for _ in range(2):
-        with pytest.warns(UserWarning, match="reports no calibration"):
-            gp.run_experiment(
-                QUENCH, 0.3, [1], device=server.device, sampler=sampler, directory=tmp_path
-            )
-    assert_each_job_ran_once_and_is_kept(server, tmp_path, 3)
-
-
-def test_a_new_calibration_does_not_move_a_run(server, tmp_path):
-    first = run(server, tmp_path)
-    metrics = {name: dict(server.calibration[name]) for name in server.calibration}
-    for qubit in first.qubit_map.values():
-        metrics["single_qubit_p11_error"][qubit,] = [0.4]
-    server.calibration = cirq_google.Calibration(metrics=metrics)
-    assert gp.place(QUENCH.model, gp.load_device("lab", engine=server.engine())) != first.qubit_map
-    run(server, tmp_path, 600)
-    used = {cirq.Circuit(circuit).all_qubits() for circuit in server.programs.values()}
-    assert used == {frozenset(first.qubit_map.values())}
-
-
-def test_a_killed_process_resumes_and_runs_each_job_once(server, tmp_path):
-    # The child gets the same guard against default credentials as this process.
-    code = (
-        "import sys, google.auth; google.auth.default = None;"
-        "from cirq_gaugeprotect.cli.main import main; sys.exit(main())"
-    )
-    command = [sys.executable, "-c", code, *write_files(server, tmp_path)]
-    for method, count in (("CreateQuantumJob", 4), ("GetQuantumResult", 3)):
-        with subprocess.Popen(command) as child:
-            server.hook = lambda _, m=method, n=count, c=child: server.calls[m] == n and c.kill()
-            assert child.wait(120) < 0
-        server.hook = lambda method: None
-    assert 0 < len(list(tmp_path.glob("job/shots/*.npz"))) < 15
-    subprocess.run(command, check=True, timeout=120)
-    assert_each_job_ran_once_and_is_kept(server, tmp_path / "job", 15)
-    assert len(json.loads((tmp_path / "job" / "run.json").read_text())["runs"]) == 2
