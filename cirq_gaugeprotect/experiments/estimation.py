@@ -55,12 +55,19 @@ class Estimation:
         return {**row, "physical_share": self._physical_share(), **sizes}
 
     def sites(self) -> list[dict[str, Any]]:
+        return self._by_site(self._model.observables(), select=True)
+
+    def site_violation(self) -> list[dict[str, Any]]:
+        squares = [deviation.squared() for deviation in self._model.deviations]
+        return self._by_site({"site_violation": squares}, select=False)
+
+    def _by_site(self, groups: dict[str, list[Term]], select: bool) -> list[dict[str, Any]]:
         rows = []
-        for name, group in self._model.observables().items():
+        for name, group in groups.items():
             for site, term in enumerate(group, start=1):
                 row: dict[str, Any] = {"observable": name, "site": site}
                 for prefix, raw in _PREFIXES.items():
-                    estimate = self._observable([term], raw)
+                    estimate = self._observable([term], raw, select)
                     row |= named(estimate, f"{prefix}value", prefix)
                     row.setdefault("kept", estimate.kept)
                 rows.append(row)
@@ -72,8 +79,8 @@ class Estimation:
             lambda s: violation_of(self._model, self.shots(s), readout, _CONFIDENCE)
         )
 
-    def _observable(self, summands: Sequence[Term], raw: bool) -> Estimate:
-        return self._combined(lambda sample: self._estimator(sample, raw).estimate(summands))
+    def _observable(self, summands: Sequence[Term], raw: bool, select: bool = True) -> Estimate:
+        return self._combined(lambda s: self._estimator(s, raw).estimate(summands, select=select))
 
     def _combined(self, estimate: Callable[[Sample], Estimate]) -> Estimate:
         """Each measure combines its variants, within those of the measures before it."""

@@ -135,6 +135,15 @@ class ExperimentResult:
             for row in self._estimation(label).sites()
         )
 
+    @functools.cached_property
+    def site_violation(self) -> pd.DataFrame:
+        """⟨(G_j − g*_j)²⟩ in the columns of `sites`: readout-corrected, never post-selected."""
+        return pd.DataFrame(
+            {**columns, **row}
+            for label, columns in self._rows()
+            for row in self._estimation(label).site_violation()
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """Returns `where`, `method` and the rows of `table` as plain data for JSON."""
         return without_nan(
