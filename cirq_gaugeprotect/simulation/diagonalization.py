@@ -12,6 +12,8 @@ from cirq_gaugeprotect.simulation import sector_state
 from cirq_gaugeprotect.simulation.low_rank import EPSILON, eigh_plus_projectors
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space
 
+_STRIP = 256
+
 
 class Block:
     """The span of the sums over classes of basis states that nothing tells apart.
@@ -48,7 +50,7 @@ class Block:
         return bool(np.iscomplexobj(self._matrix))
 
     def memory_needed(self) -> int:
-        """LAPACK holds three matrices, and the running mean needs as many."""
+        """LAPACK holds three matrices, and the projectors need up to five."""
         return 5 * self.size**2 * self._matrix.dtype.itemsize
 
     def average(self, values: np.ndarray) -> np.ndarray:
@@ -88,27 +90,38 @@ class Spectrum:
 
     def running_mean(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The mean of an observable ≥ 0: Σ A_kl (e^{iωt} − 1)/(iωt), with ω = E_k − E_l."""
-        weighted = self._parts[values > 0] * np.sqrt(values[values > 0])[:, None]
-        overlaps = (
-            weighted.conj().T @ weighted if np.iscomplexobj(weighted) else weighted.T @ weighted
-        )
-        del weighted
-        gaps = self.energies[:, None] - self.energies
-        near = np.nonzero(np.abs(gaps) <= 1e-7 * self.norm)
-        close, frequencies = overlaps[near], gaps[near]
-        # For distant levels e^{iωt} factorises, so one product of matrices serves all times.
-        gaps[near] = np.inf
-        overlaps /= gaps
+        weighted = self._parts * np.sqrt(np.maximum(values, 0))[:, None]
         change = np.expm1(-1j * np.outer(self.energies, times))
-        far = (change.conj() * _product(overlaps, change + 1)).sum(axis=0) + overlaps.sum(
-            axis=0
-        ) @ change
-        slow = [
-            (close @ (np.exp(0.5j * frequencies * t) * np.sinc(frequencies * t / (2 * np.pi)))).real
-            for t in times
-        ]
+        far, slow = np.zeros((2, len(times)))
+        # A is Hermitian, so a strip right of the diagonal also stands for its mirror image.
+        for start in range(0, len(self.energies), _STRIP):
+            own = slice(start, start + _STRIP)
+            overlaps = weighted[:, own].conj().T @ weighted[:, start:]
+            overlaps[:, _STRIP:] *= 2
+            gaps = self.energies[own, None] - self.energies[start:]
+            near = np.nonzero(np.abs(gaps) <= 1e-7 * self.norm)
+            slow += _averaged(overlaps[near], gaps[near], times)
+            # For distant levels e^{iωt} factorises, so one product of matrices serves all times.
+            gaps[near] = np.inf
+            overlaps /= gaps
+            turned = _product(overlaps, change[start:])
+            whole = turned + overlaps.sum(axis=1, keepdims=True)
+            far += (change[own].conj() * whole + turned).imag.sum(axis=0)
         at_zero = values @ np.abs(self._parts.sum(axis=1)) ** 2
-        return np.where(times > 0, slow + far.imag / np.where(times > 0, times, 1), at_zero)
+        return np.where(times > 0, slow + far / np.where(times > 0, times, 1), at_zero)
+
+
+def _averaged(amplitudes: np.ndarray, frequencies: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The mean of Re Σ a e^{iωt} up to each time."""
+    moving = frequencies != 0
+    means = np.full(len(times), amplitudes[~moving].sum().real)
+    amplitudes, frequencies = amplitudes[moving], frequencies[moving]
+    for start in range(0, len(times), step := 1 + 2**16 // (1 + len(frequencies))):
+        half = np.outer(times[start : start + step], frequencies / 2)
+        means[start : start + step] += (
+            (np.exp(1j * half) * np.sinc(half / np.pi)) @ amplitudes
+        ).real
+    return means
 
 
 def _product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
