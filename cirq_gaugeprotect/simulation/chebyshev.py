@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy.linalg.blas
 import scipy.special
 
 from cirq_gaugeprotect.simulation import kernels, sector_state
 from cirq_gaugeprotect.simulation.sector_state import Team
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space
+
+_quadrature = functools.cache(np.polynomial.legendre.leggauss)
 
 
 def num_vectors(size: int) -> int:
@@ -85,13 +89,17 @@ class Propagator:
     ) -> Iterator[tuple[np.ndarray, float]]:
         """Yields, for ascending times, the state and the integral of a diagonal observable ≥ 0."""
         vectors = np.empty((self._size, len(state)), complex)
-        nodes, weights = np.polynomial.legendre.leggauss(self._size)
+        nodes, weights = _quadrature(self._size)
         roots, overlaps = np.sqrt(values), np.zeros((self._size, self._size), complex)
 
+        @functools.lru_cache(maxsize=2)  # Whole strides all have the same Bessel functions.
+        def coefficients(time: float) -> np.ndarray:
+            return self._coefficients(time * np.append((nodes + 1) / 2, 1))
+
         def reach(time: float) -> tuple[np.ndarray, float]:
-            within = self._coefficients(time * (nodes + 1) / 2)
+            within, last = coefficients(time)[:-1], coefficients(time)[-1]
             integral = time / 2 * weights @ ((within.conj() @ overlaps) * within).sum(axis=1).real
-            return self._coefficients(np.array([time]))[0] @ vectors, float(integral)
+            return last @ vectors, float(integral)
 
         done, total = -1, 0.0
         for time in times:
@@ -101,7 +109,8 @@ class Propagator:
                 overlaps[:] = 0
                 for start in range(0, len(state), 2**13):
                     block = vectors[:, start : start + 2**13] * roots[start : start + 2**13]
-                    overlaps += block.conj() @ block.T
+                    overlaps += scipy.linalg.blas.zherk(1, block.T, trans=2)  # The upper triangle.
+                overlaps += np.triu(overlaps, 1).conj().T
                 done, total = done + 1, total + gained
                 advance(1)
             current, gained = reach(time - done * self.stride)
