@@ -18,7 +18,8 @@ DOWN = UP.T
 
 
 def cat(factors):
-    return functools.reduce(np.kron, factors)
+    """The Kronecker product. Built from the right, its inner loops are the long ones."""
+    return functools.reduce(lambda right, left: np.kron(left, right), factors[::-1])
 
 
 class Lattice:

@@ -57,7 +57,7 @@ def test_results_do_not_depend_on_the_executor():
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
         cluster.get_client() as client,
     ):
         assert run(executor=client.get_executor()).equals(run())
@@ -82,7 +82,7 @@ def test_the_stored_sweep_of_version_1_opens(tmp_path, computed):
 
 
 def test_bad_points_are_refused_before_any_work(computed):
-    with pytest.raises(ValueError, match="have the symbols"):
+    with pytest.raises(ValueError, match="the symbols in use are"):
         run(quench=QUENCH.replace(protection=None))
     with pytest.raises(ValueError, match="V must be finite"):
         run([1, float("nan")])

@@ -11,6 +11,7 @@ import cirq_gaugeprotect as gp
 from tests.oracle import REFERENCE, Lattice
 
 LATTICE, MODEL = Lattice(4), gp.QuantumLinkModel(4)
+NODES, FACTORS = np.polynomial.legendre.leggauss(150)
 STAGGERED = gp.Quench(MODEL, gp.LocalError(0.1), gp.LinearProtection(3, [-1, 1, -1, 1]))
 
 
@@ -63,9 +64,8 @@ def test_against_the_exponential_and_quadrature(method, seed, kind):
     cirq.testing.assert_allclose_up_to_global_phase(run.final_state, states[-1], atol=1e-9)
     energies, vectors = np.linalg.eigh(h)
     for t, mean in zip(times, run.mean_violation, strict=True):
-        nodes, factors = np.polynomial.legendre.leggauss(150)
-        along = np.exp(-0.5j * t * np.outer(nodes + 1, energies)) * (vectors.conj().T @ state)
-        assert mean == pytest.approx(factors @ lattice.violation(along @ vectors.T) / 2, abs=1e-9)
+        along = np.exp(-0.5j * t * np.outer(NODES + 1, energies)) * (vectors.conj().T @ state)
+        assert mean == pytest.approx(FACTORS @ lattice.violation(along @ vectors.T) / 2, abs=1e-9)
 
 
 def test_against_qutip():
