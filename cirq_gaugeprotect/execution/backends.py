@@ -48,11 +48,14 @@ class VirtualBackend:
 
     def run(self, work: Work, report: Report) -> Iterator[tuple[Job, Outcome]]:
         jobs, circuits = zip(*work, strict=True)
-        for index, records in self._sampler.sample_each(
+        for index, records, error in self._sampler.sample_each(
             circuits,
             [job.repetitions for job in jobs],
             [np.random.default_rng([job.seed, job.number]) for job in jobs],
+            [job.task.label for job in jobs],
+            report,
         ):
+            jobs[index].approximation_error = error
             yield jobs[index], records[MEASUREMENT_KEY][:, 0]
 
 
@@ -77,4 +80,5 @@ class SamplerBackend:
                     raise
                 yield job, failure
             else:
+                job.approximation_error = getattr(result, "approximation_error", 0.0)
                 yield job, result.measurements[MEASUREMENT_KEY]

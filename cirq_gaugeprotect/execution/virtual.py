@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import collections
-import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import cirq
-import cirq_google
 import numpy as np
-import qsimcirq
 
 from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.devices.device import DeviceLike, load_device
-from cirq_gaugeprotect.simulation import density_matrix
+from cirq_gaugeprotect.execution.virtual_engines import (
+    METHODS,
+    Group,
+    Part,
+    Records,
+    Work,
+    is_terminal,
+    parts_of,
+    require_possible,
+)
+from cirq_gaugeprotect.simulation.mixed import TOLERATED
+from cirq_gaugeprotect.simulation.truncation import TruncationWarning
 
 _NOISY_OR_VIRTUAL = (
     cirq.PhasedXZGate | cirq.ZPowGate | cirq.MeasurementGate | cirq.ResetChannel | cirq.WaitGate
@@ -27,11 +35,16 @@ class VirtualSampler(cirq.Sampler):
     That model silently spares gates for which it has no data. This sampler refuses them, or
     warns if the calibration lacks all single-qubit or all readout errors.
 
+    Each result has an `approximation_error`: 0 if it is exact, and else an estimate of how far off
+    the probability of any event on three neighbouring qubits can be. Above 0.01 there is a
+    `TruncationWarning`, and above 0.05 the circuit is refused.
+
     Args:
         device: A device with a calibration. See `load_device`.
         seed: Makes the shots repeatable.
-        method: "density_matrix" computes each distribution once, whatever the number of shots.
-            "trajectories" runs qsim once per shot. "auto" takes the one that should be faster.
+        method: "density_matrix" computes each distribution exactly, up to about 13 entangled
+            qubits. "network" approximates it on a ring or line of any length. "trajectories" runs
+            qsim once per shot. "auto" takes an exact one if that is quick, and else the fastest.
     """
 
     def __init__(
@@ -53,7 +66,7 @@ class VirtualSampler(cirq.Sampler):
         self._rng = np.random.default_rng(
             seed if seed is None else _checks.integer("seed", seed, 0)
         )
-        self._method = _checks.choice("method", method, ("auto", "density_matrix", "trajectories"))
+        self._method = _checks.choice("method", method, METHODS)
 
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
@@ -75,10 +88,14 @@ class VirtualSampler(cirq.Sampler):
             n * len(circuit.all_qubits()) for n, circuit in zip(shots, circuits, strict=True)
         )
         _machine.require_memory(10 * bits, f"Taking {sum(shots):,} shots", "Ask for fewer.")
-        records = dict(self.sample_each(circuits, shots, self._rng.spawn(len(points))))
+        drawn = self.sample_each(circuits, shots, self._rng.spawn(len(points)))
+        found = {index: (records, error) for index, records, error in drawn}
         results: list[list[cirq.Result]] = [[] for _ in programs]
         for point, (i, resolver) in enumerate(points):
-            results[i].append(cirq.ResultDict(params=resolver, records=records[point]))
+            result = cirq.ResultDict(params=resolver, records=found[point][0])
+            # On Cirq's own class, so that the result compares and serialises as any other.
+            result.approximation_error = found[point][1]  # type: ignore[attr-defined]
+            results[i].append(result)
         return results
 
     def sample_each(
@@ -86,46 +103,50 @@ class VirtualSampler(cirq.Sampler):
         circuits: Sequence[cirq.AbstractCircuit],
         shots: Sequence[int],
         rngs: Sequence[np.random.Generator],
-    ) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
-        """Yields each circuit's index and records as soon as they are ready."""
-        lists = [unrolled(circuit) for circuit in circuits]
-        for qubits, members in self.check(lists).items():
-            noise = cirq_google.NoiseModelFromGoogleNoiseProperties(self._rates.restricted(qubits))
-            noisy = functools.cache(functools.partial(_noisy, noise, qubits))
-            if self._use_density_matrix([(lists[i], shots[i]) for i in members], len(qubits)):
-                channels = functools.cache(functools.partial(_channels, noisy, qubits))
-                found = density_matrix.distributions(
-                    [lists[i] for i in members], len(qubits), channels
-                )
-                for member, probabilities in found:
-                    i = members[member]
-                    outcomes = rngs[i].choice(len(probabilities), size=shots[i], p=probabilities)
-                    yield i, _records(lists[i], qubits, outcomes)
+        names: Sequence[str] = (),
+        report: Callable[[str], None] = lambda text: None,
+    ) -> Iterator[tuple[int, Records, float]]:
+        """Yields each circuit's index, records and approximation error as soon as they are ready.
+
+        Raises:
+            ValueError: After all the others, if some circuits are past what the network can do.
+        """
+        lists, errors, groups = [unrolled(circuit) for circuit in circuits], {}, []
+        for (parts, _), members in self.check(lists).items():
+            noise = self._rates.restricted({qubit for part in parts for qubit in part.qubits})
+            work = [Work(lists[i], shots[i], rngs[i]) for i in members]
+            groups.append((members, Group(work, parts, noise, self._method)))
+        _limits.announce(
+            f"Sampling {len(lists)} circuits on virtual {self._device.name}",
+            sum(group.seconds for _, group in groups),
+            "Fewer depths or shots take less.",
+        )
+        for members, group in groups:
+            for member, records, error in group.run(report):
+                errors[members[member]] = error, records is None
+                if records is not None:
+                    yield members[member], records, error
+        self._judge(errors, names or [f"number {index}" for index in range(len(lists))])
+
+    def _judge(self, errors: dict[int, tuple[float, bool]], names: Sequence[str]) -> None:
+        for is_refused in (False, True):
+            bad = {i: e for i, (e, no) in errors.items() if no == is_refused and not e <= TOLERATED}
+            if not bad:
                 continue
-            threads = _machine.core_count() if len(qubits) > 16 else 1
-            options = qsimcirq.QSimOptions(cpu_threads=threads)
-            for i in members:
-                circuit = cirq.Circuit.from_moments(*(m for old in lists[i] for m in noisy(old)))
-                simulator = qsimcirq.QSimSimulator(options, seed=int(rngs[i].integers(2**31)))
-                order = rngs[i].permutation(shots[i])  # qsim sorts shots where nothing is noisy.
-                records = simulator.run(circuit, repetitions=shots[i]).records
-                yield i, {key: bits[order].astype(bool) for key, bits in records.items()}
+            listed = _checks.quote(list(dict.fromkeys(names[index] for index in sorted(bad))))
+            fact = (
+                f"The circuits {listed} entangle too much for the tensor network of virtual "
+                f"{self._device.name}: local probabilities may be off by {max(bad.values()):.2g}."
+            )
+            cure = "Use fewer steps, or few enough qubits for an exact method."
+            if is_refused:
+                raise ValueError(f"{fact} They got no shots. {cure}")
+            _checks.warn(f"{fact} {cure}", TruncationWarning)
 
     def check(
         self, circuits: Sequence[Sequence[cirq.Moment]]
-    ) -> dict[tuple[cirq.Qid, ...], list[int]]:
-        """Refuses what cannot be sampled honestly, and groups the circuits by their qubits."""
-        groups = collections.defaultdict(list)
-        for index, circuit in enumerate(circuits):
-            if not any(cirq.is_measurement(moment) for moment in reversed(circuit)):
-                raise ValueError("The circuit measures nothing. Build it with measure=True.")
-            groups[tuple(sorted({q for m in set(circuit) for q in m.qubits}))].append(index)
-        width = max(map(len, groups), default=0)
-        _machine.require_memory(
-            3 * 8 * 2**width,
-            f"Sampling {width} qubits on virtual {self._device.name}",
-            "Use fewer sites; a dry run compiles a circuit of any size without sampling it.",
-        )
+    ) -> dict[tuple[tuple[Part, ...], bool], list[int]]:
+        """Refuses what cannot be sampled honestly, and groups the circuits that can share work."""
         dead = self._device.dead_couplers
         for op in {op for moment in {m for c in circuits for m in c} for op in moment}:
             _checks.no_symbols("Sampling", op)
@@ -144,52 +165,11 @@ class VirtualSampler(cirq.Sampler):
                     f"has no error for {op}, so the result would look too good. Use "
                     "compile_circuit, with a gate_set that is calibrated."
                 )
+        groups = collections.defaultdict(list)
+        for index, circuit in enumerate(circuits):
+            if not any(cirq.is_measurement(moment) for moment in reversed(circuit)):
+                raise ValueError("The circuit measures nothing. Build it with measure=True.")
+            groups[parts_of(circuit), is_terminal(circuit)].append(index)
+        for parts, terminal in groups:
+            require_possible(parts, terminal, self._method, self._device.name)
         return groups
-
-    def _use_density_matrix(self, work: list[tuple[list[cirq.Moment], int]], width: int) -> bool:
-        terminal = all(_measures_once_at_the_end(moments) for moments, _ in work)
-        needed = density_matrix.memory_needed(width)
-        if self._method == "density_matrix":
-            if not terminal:
-                raise ValueError("A density matrix serves final measurements only. Use 'auto'.")
-            _machine.require_memory(needed, f"A density matrix of {width} qubits", "Use 'auto'.")
-        if self._method != "auto":
-            return self._method == "density_matrix"
-        # Nanoseconds per moment and qubit, measured on two cores. Only their ratio matters.
-        shared = len({(k, m) for moments, _ in work for k, m in enumerate(moments)})
-        exact = shared * (80_000 + 0.5 * 4**width)
-        sampled = sum(len(m) * (400_000 + shots * (2500 + 0.1 * 2**width)) for m, shots in work)
-        return terminal and exact < sampled and needed < _machine.available_memory() / 2
-
-
-def _measures_once_at_the_end(moments: Sequence[cirq.Moment]) -> bool:
-    keys = [cirq.measurement_key_name(op) for op in moments[-1] if cirq.is_measurement(op)]
-    return len(keys) == len(set(keys)) and not any(map(cirq.is_measurement, set(moments[:-1])))
-
-
-def _noisy(noise: cirq.NoiseModel, qubits: Sequence[cirq.Qid], moment: cirq.Moment) -> cirq.Circuit:
-    # Google's model ignores its `system_qubits`, and lets only qubits that it sees decay.
-    everyone = cirq.Moment(cirq.I.on_each(qubits))
-    return cirq.Circuit.from_moments(*noise.noisy_moments([moment, everyone], qubits)[:-1])
-
-
-def _channels(
-    noisy: functools._lru_cache_wrapper, qubits: Sequence[cirq.Qid], moment: cirq.Moment
-) -> list[density_matrix.Channel]:
-    return [
-        (tuple(map(qubits.index, op.qubits)), density_matrix.transfer_matrix(op))
-        for op in noisy(moment).all_operations()
-        if not isinstance(op.gate, cirq.MeasurementGate | cirq.WaitGate)
-    ]
-
-
-def _records(
-    moments: Sequence[cirq.Moment], qubits: Sequence[cirq.Qid], outcomes: np.ndarray
-) -> dict[str, np.ndarray]:
-    records = {}
-    for op in moments[-1]:
-        if isinstance(op.gate, cirq.MeasurementGate):
-            shifts = [len(qubits) - 1 - qubits.index(qubit) for qubit in op.qubits]
-            bits = (outcomes[:, None] >> shifts & 1).astype(bool)
-            records[op.gate.key] = (bits ^ np.array(op.gate.full_invert_mask(), bool))[:, None]
-    return records

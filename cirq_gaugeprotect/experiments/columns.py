@@ -13,6 +13,7 @@ _ESTIMATES = (
 RESERVED = (
     *("label", "step", "time", "protected", "shots", "observable", "site", "source"),
     *("kept", "physical_share", "two_qubit_gates", "depth", "mean_violation"),
+    "approximation_error",
     *(prefix + name for prefix in ("", "raw_") for name in _ESTIMATES),
 )
 

@@ -122,9 +122,16 @@ class ExperimentResult:
     @functools.cached_property
     def table(self) -> pd.DataFrame:
         """A row per circuit, raw and corrected. `docs/experiments.md` lists the columns."""
-        return pd.DataFrame(
-            {**columns, **self._estimation(label).row()} for label, columns in self._rows()
-        )
+        rows = self._rows()
+        table = pd.DataFrame({**own, **self._estimation(label).row()} for label, own in rows)
+        if self.approximation_error:
+            table["approximation_error"] = [self._samples[x].approximation_error for x, _ in rows]
+        return table
+
+    @property
+    def approximation_error(self) -> float:
+        """The largest of a virtual device's; see `VirtualSampler`. It is 0 for exact shots."""
+        return max((sample.approximation_error for sample in self._samples.values()), default=0.0)
 
     @functools.cached_property
     def sites(self) -> pd.DataFrame:
@@ -153,7 +160,9 @@ class ExperimentResult:
     @property
     def where(self) -> str:
         """Such as "willow_pink (virtual device)"."""
-        return f"{self.device} ({self.backend})"
+        error = self.approximation_error
+        approximate = f", approximated to about {error:.1g}" if error else ""
+        return f"{self.device} ({self.backend}{approximate})"
 
     @property
     def postselection(self) -> str:

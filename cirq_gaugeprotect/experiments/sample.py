@@ -33,6 +33,10 @@ class Sample:
             counts[job.batch] += len(bits)
         return counts
 
+    @property
+    def approximation_error(self) -> float:
+        return max(job.approximation_error for job, _ in self.finished)
+
     def _split(self, name: str) -> dict[float, Sample]:
         """The shots of each of a measure's variants."""
         parts = collections.defaultdict(list)

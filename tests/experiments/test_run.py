@@ -33,7 +33,7 @@ def test_a_seed_repeats_and_readout_error_is_removed():
     first, again = (run(None, 20_000, [0]).table for _ in "12")
     assert first.equals(again)
     (row,) = first.itertuples()
-    assert row.raw_low > 0.01 > 0.005 > row.high > row.low
+    assert abs(row.violation) < 5 * row.stderr < row.raw_low / 2
 
 
 def test_more_shots_and_depths_are_added_to_those_there(tmp_path):
@@ -157,8 +157,6 @@ def test_96_qubits_compile_validate_and_serialise_for_willow():
     quench = gp.Quench(gp.QuantumLinkModel(48), None, protection)
     plan = gp.plan_experiment(quench, 0.4, [10], 10_000)
     assert (plan.deepest.qubits, plan.deepest.two_qubit_gates, plan.shots) == (96, 3360, 30_000)
-    with pytest.raises(MemoryError, match="Sampling 96 qubits"):
-        gp.run_experiment(quench, 0.4, [1])
 
 
 def test_shots_added_later_are_corrected_with_their_own_calibration(tmp_path):

@@ -1,0 +1,189 @@
+"""Chooses an engine for noisy circuits, and runs it.
+
+Qubits that no gate joins are independent, so each connected part is sampled by itself. A circuit
+that entangles little, such as a calibration, then costs little at any width.
+"""
+
+from __future__ import annotations
+
+import collections
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import cirq
+import cirq_google
+import networkx as nx
+import numpy as np
+import qsimcirq
+
+from cirq_gaugeprotect import _machine
+from cirq_gaugeprotect.compiler.layers import coupled_pairs
+from cirq_gaugeprotect.execution.noise_layers import NoiseLayers
+from cirq_gaugeprotect.simulation import density_matrix, mixed
+from cirq_gaugeprotect.simulation.channels import Fuser, Layer
+
+METHODS = ("auto", "density_matrix", "network", "trajectories")
+_PATIENCE = 20.0  # Seconds that an exact result is always worth.
+_SMALLEST_NETWORK = 5
+
+Records = dict[str, np.ndarray]
+
+
+class Part(NamedTuple):
+    """Qubits that gates connect, in their order along the ring or line if they form one."""
+
+    qubits: tuple[cirq.Qid, ...]
+    is_chain: bool
+
+
+class Work(NamedTuple):
+    moments: Sequence[cirq.Moment]
+    shots: int
+    rng: np.random.Generator
+
+
+def parts_of(moments: Sequence[cirq.Moment]) -> tuple[Part, ...]:
+    """The smallest first."""
+    distinct, graph = set(moments), nx.Graph()
+    graph.add_nodes_from(sorted({qubit for moment in distinct for qubit in moment.qubits}))
+    graph.add_edges_from(sorted({tuple(sorted(p)) for m in distinct for p in coupled_pairs(m)}))
+    parts = []
+    for qubits in nx.connected_components(graph):
+        order = nx.dfs_preorder_nodes(graph, min(qubits, key=lambda q: (graph.degree(q), q)))
+        parts.append(Part(tuple(order), all(graph.degree(qubit) <= 2 for qubit in qubits)))
+    return tuple(sorted(parts, key=lambda part: (len(part.qubits), part)))
+
+
+def require_possible(parts: Sequence[Part], is_terminal: bool, method: str, device: str) -> None:
+    """Refuses a circuit that the method cannot take."""
+    largest, width = len(parts[-1].qubits), sum(len(part.qubits) for part in parts)
+    branched = max((len(part.qubits) for part in parts if not part.is_chain), default=0)
+    if method in ("density_matrix", "network") and not is_terminal:
+        raise ValueError(f"The method {method!r} serves final measurements only. Use 'auto'.")
+    if method == "network" and branched >= _SMALLEST_NETWORK:
+        raise ValueError("The network takes gates along rings and lines only. Use 'auto'.")
+    if method == "density_matrix":
+        needed = density_matrix.memory_needed(largest)
+        _machine.require_memory(needed, f"A density matrix of {largest} qubits", "Use 'auto'.")
+    is_mixed = is_terminal and _machine.fits(2 * density_matrix.memory_needed(branched))
+    if method == "trajectories" or not is_mixed:
+        reason = "branch off a ring or line" if is_terminal else "follow a measurement"
+        _machine.require_memory(
+            _trajectory_bytes(width),
+            f"Sampling {width} qubits on virtual {device}",
+            "Use 'auto'."
+            if method == "trajectories"
+            else f"Some gates {reason}, which rules out "
+            "the tensor network. Use fewer qubits; a dry run takes a circuit of any size.",
+        )
+
+
+def is_terminal(moments: Sequence[cirq.Moment]) -> bool:
+    keys = [cirq.measurement_key_name(op) for op in moments[-1] if cirq.is_measurement(op)]
+    is_pure = len(keys) == len(set(keys)) == len(moments[-1])
+    return is_pure and not any(map(cirq.is_measurement, set(moments[:-1])))
+
+
+class Group:
+    """Circuits with the same parts, which share their evolution.
+
+    Attributes:
+        seconds: A rough forecast.
+    """
+
+    def __init__(
+        self,
+        work: Sequence[Work],
+        parts: Sequence[Part],
+        noise: cirq_google.GoogleNoiseProperties,
+        method: str,
+    ) -> None:
+        self._work, self._parts, self._noise, self._method = work, parts, noise, method
+        self._qubits = [qubit for part in parts for qubit in part.qubits]
+        width = len(self._qubits)
+        self.seconds = math.inf
+        if _machine.fits(_trajectory_bytes(width)):
+            each = (len(w.moments) * (4e-4 + w.shots * (2.5e-6 + 1e-10 * 2**width)) for w in work)
+            self.seconds = width * sum(each)
+        self._plans: list[tuple[list[mixed.Order], bool]] = []
+        if method != "trajectories" and all(is_terminal(each.moments) for each in work):
+            self._plan()
+
+    def _plan(self) -> None:
+        """Takes the engines for mixed states, unless trajectories are the better choice."""
+        layers, plans, seconds = NoiseLayers(self._noise, self._qubits), [], 0.0
+        whole = [list(map(layers, each.moments)) for each in self._work]
+        start = 0
+        for part in self._parts:
+            size, fuser = len(part.qubits), Fuser(len(part.qubits))
+            own = {
+                key: _cut(layer, start, size)
+                for key, layer in {id(x): x for c in whole for x in c}.items()
+            }
+            orders = [
+                mixed.Order(
+                    fuser.program(own[id(layer)] for layer in circuit), each.shots, each.rng
+                )
+                for circuit, each in zip(whole, self._work, strict=True)
+            ]
+            dense, network = mixed.dense_seconds(orders), mixed.network_seconds(orders)
+            is_wanted = self._method == "network" or (
+                self._method == "auto" and dense > max(network, _PATIENCE)
+            )
+            is_network = is_wanted and part.is_chain and size >= _SMALLEST_NETWORK
+            plans.append((orders, is_network))
+            seconds, start = seconds + (network if is_network else dense), start + size
+        worth = max(seconds, _PATIENCE) if any(is_network for _, is_network in plans) else seconds
+        if self._method != "auto" or not self.seconds < worth:
+            self._plans, self.seconds = plans, seconds
+
+    def run(self, report: Callable[[str], None]) -> Iterator[tuple[int, Records | None, float]]:
+        """Yields each circuit's index, its records unless they are a guess, and their error."""
+        if not self._plans:
+            yield from ((i, records, 0.0) for i, records in enumerate(self._trajectories()))
+            return
+        found = collections.defaultdict(list)
+        for orders, is_network in self._plans:
+            engine = functools.partial(
+                mixed.from_network, report=report, may_fall_back=self._method == "auto"
+            )
+            for drawn in engine(orders) if is_network else mixed.from_density_matrix(orders):
+                found[drawn.order].append(drawn)
+                if len(found[drawn.order]) == len(self._plans):
+                    parts = found.pop(drawn.order)
+                    bits = [each.bits for each in parts if each.bits is not None]
+                    is_whole = len(bits) == len(parts)
+                    records = self._records(drawn.order, np.hstack(bits)) if is_whole else None
+                    yield drawn.order, records, max(each.error for each in parts)
+
+    def _records(self, index: int, bits: np.ndarray) -> Records:
+        records, column = {}, {qubit: k for k, qubit in enumerate(self._qubits)}
+        for op in self._work[index].moments[-1]:
+            assert isinstance(op.gate, cirq.MeasurementGate)
+            own = bits[:, [column[qubit] for qubit in op.qubits]]
+            records[op.gate.key] = (own ^ np.array(op.gate.full_invert_mask(), bool))[:, None]
+        return records
+
+    def _trajectories(self) -> Iterator[Records]:
+        model, qubits = cirq_google.NoiseModelFromGoogleNoiseProperties(self._noise), self._qubits
+        # Google's model ignores its `system_qubits`, and lets only qubits that it sees decay.
+        everyone = cirq.Moment(cirq.I.on_each(qubits))
+        noisy = functools.cache(lambda moment: model.noisy_moments([moment, everyone], qubits)[:-1])
+        options = qsimcirq.QSimOptions(cpu_threads=_machine.core_count() if len(qubits) > 16 else 1)
+        for moments, shots, rng in self._work:
+            circuit = cirq.Circuit.from_moments(*(new for old in moments for new in noisy(old)))
+            simulator = qsimcirq.QSimSimulator(options, seed=int(rng.integers(2**31)))
+            order = rng.permutation(shots)  # qsim sorts shots where nothing is noisy.
+            records = simulator.run(circuit, repetitions=shots).records
+            yield {key: bits[order].astype(bool) for key, bits in records.items()}
+
+
+def _trajectory_bytes(width: int) -> int:
+    return 3 * 8 * 2**width
+
+
+def _cut(layer: Layer, start: int, size: int) -> Layer:
+    pairs = [((a - start, b - start), m) for (a, b), m in layer.pairs if start <= a < start + size]
+    return Layer(pairs, layer.singles[start : start + size])
