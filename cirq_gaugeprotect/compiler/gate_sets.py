@@ -21,6 +21,7 @@ from cirq_gaugeprotect.compiler.factorization import Coefficients
 A, B = cirq.LineQubit.range(2)
 
 _EXACT = 1e-9
+_SWAPPED = np.array([0, 2, 1, 3])
 # Native gates with a given interaction (x, y, z), right up to single-qubit gates on both sides.
 _Core = Callable[[float, float, float], list[cirq.Operation]]
 
@@ -36,7 +37,7 @@ def _synthesize(gate: cirq.Gate, key: bytes) -> tuple[cirq.Operation, ...]:
     if _equal(matrix, cirq.unitary(gate), 1e-12):
         return (gate.on(A, B),)
     ops = _METHODS[gate](matrix)
-    if not _equal(_unitary(ops), matrix, 1e-6):
+    if not _equal(pair_unitary(ops), matrix, 1e-6):
         raise ArithmeticError(f"Synthesis from {gate} missed the unitary {matrix!r}.")
     return tuple(ops)
 
@@ -45,8 +46,14 @@ def count_two_qubit(ops: Sequence[cirq.Operation]) -> int:
     return sum(len(op.qubits) == 2 for op in ops)
 
 
-def _unitary(ops: Sequence[cirq.Operation]) -> np.ndarray:
-    return cirq.Circuit(ops).unitary([A, B])
+def pair_unitary(ops: Sequence[cirq.Operation], pair: Sequence[cirq.Qid] = (A, B)) -> np.ndarray:
+    """The matrix of gates on two qubits. `cirq.Circuit.unitary` takes several times as long."""
+    total = np.eye(4, dtype=complex)
+    for op in ops:
+        order = _SWAPPED if op.qubits and op.qubits[0] != pair[0] else slice(None)
+        matrix = cirq.unitary(op)
+        total[order] = (matrix @ total[order].reshape(len(matrix), -1)).reshape(4, 4)
+    return total
 
 
 def _equal(one: np.ndarray, other: np.ndarray, atol: float) -> bool:
@@ -59,7 +66,7 @@ def _dressed(core: _Core, matrix: np.ndarray) -> list[cirq.Operation]:
     if coefficients[0] < _EXACT:
         return _local(matrix)
     ops = core(*coefficients)
-    have, want = (factorization.frame_of(m, coefficients) for m in (_unitary(ops), matrix))
+    have, want = (factorization.frame_of(m, coefficients) for m in (pair_unitary(ops), matrix))
     before, after = have.before.conj().T @ want.before, want.after @ have.after.conj().T
     return [*_local(before), *ops, *_local(after)]
 

@@ -11,7 +11,7 @@ import networkx as nx
 
 from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
 from cirq_gaugeprotect.compiler import factorization, networks
-from cirq_gaugeprotect.compiler.gate_sets import A, B, count_two_qubit, synthesize
+from cirq_gaugeprotect.compiler.gate_sets import A, B, count_two_qubit, pair_unitary, synthesize
 from cirq_gaugeprotect.compiler.single_qubit import Rotation, rotation_of
 
 
@@ -108,7 +108,7 @@ class Lowering:
         return min(apart, self._native(run, run[0].qubits), key=count_two_qubit)
 
     def _native(self, run: list[cirq.Operation], pair: Sequence[cirq.Qid]) -> list[cirq.Operation]:
-        ops = synthesize(self._gate, cirq.Circuit(run).unitary(pair))
+        ops = synthesize(self._gate, pair_unitary(run, pair))
         return [op.transform_qubits({A: pair[0], B: pair[1]}) for op in ops if op.qubits]
 
 

@@ -101,8 +101,13 @@ def _bond_template() -> list[cirq.Operation | tuple[bool, cirq.Operation, float]
     cliffords: list[cirq.Operation] = []
     template: list[cirq.Operation | tuple[bool, cirq.Operation, float]] = []
 
+    known: dict[str, tuple[cirq.PauliString, int]] = {}
+
     def now(word: str) -> cirq.PauliString:
-        return cirq.DensePauliString(word).sparse(line).after(cliffords)
+        """Conjugation is slow, so each word goes on from where it last stood."""
+        string, done = known.get(word, (cirq.DensePauliString(word).sparse(line), 0))
+        known[word] = string.after(cliffords[done:]), len(cliffords)
+        return known[word][0]
 
     def add(ops: Sequence[cirq.Operation]) -> None:
         cliffords.extend(ops)
