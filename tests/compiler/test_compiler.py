@@ -111,6 +111,7 @@ def test_symbols_survive(device, gate_set, order, dt):
         assert_runs_and_matches(circuit, compiled, dict(zip(names, values, strict=True)))
 
 
+@pytest.mark.filterwarnings("ignore:The compiled circuit takes")  # Too long for a processor.
 def test_a_long_circuit_repeats_exactly():
     circuit = gp.trotter_circuit(quench(2, gp.LocalError(0.1)), 0.3, 60)
     assert_runs_and_matches(circuit, gp.compile_circuit(circuit))

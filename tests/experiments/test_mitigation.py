@@ -44,6 +44,7 @@ def test_twirling_and_decoupling_keep_the_physics_and_the_noisy_gates(
 
 
 @pytest.mark.parametrize("switches", [{}, {"twirling": 2}, {"dynamical_decoupling": True}])
+@pytest.mark.filterwarnings("ignore:The calibration of willow_pink has no readout errors")
 def test_compensation_cancels_pure_phase_errors(switches):
     noise = gp.load_device("willow_pink").noise_properties
     phases = dict.fromkeys(noise.fsim_errors, cirq.PhasedFSimGate(0, zeta=0.05, gamma=0.1))
