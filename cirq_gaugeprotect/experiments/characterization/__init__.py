@@ -1,0 +1,1 @@
+"""Measures the coherent errors of two-qubit gates from shots alone."""

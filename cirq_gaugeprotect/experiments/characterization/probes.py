@@ -1,0 +1,100 @@
+"""Short circuits that repeat a coupler's gate, so that its coherent error builds up."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import cirq
+import cirq_google
+
+Pair = tuple[cirq.GridQubit, cirq.GridQubit]
+
+
+def _pulse(turn: float, axis: float) -> cirq.Gate:
+    return cirq.PhasedXZGate(x_exponent=turn, z_exponent=0, axis_phase_exponent=axis)
+
+
+FLIP = _pulse(1, 0)
+# "r" and "l" are the eigenstates of Y. Gates that are left out do nothing.
+_STATES = {
+    "1": FLIP,
+    "+": _pulse(0.5, 0.5),
+    "-": _pulse(0.5, -0.5),
+    "r": _pulse(0.5, 1),
+    "l": _pulse(0.5, 0),
+}
+_BETWEEN = {"X": FLIP, "Y": _pulse(1, 0.5), "Z": cirq.Z, "S": cirq.S}
+_BASES = {"x": _pulse(0.5, -0.5), "y": _pulse(0.5, 0)}
+
+
+class Probe(NamedTuple):
+    """One circuit on a pair of qubits. Each text has a letter for each of the two.
+
+    Attributes:
+        state: What is prepared.
+        repeats: How often the gate is applied.
+        between: What follows it each time: a virtual z rotation, or an echo.
+        basis: What is measured.
+    """
+
+    state: str
+    repeats: int
+    between: str
+    basis: str
+
+    def __str__(self) -> str:
+        return f"{self.state} {self.repeats}*{self.between} {self.basis}"
+
+    def rotations(self) -> list[list[cirq.Gate | None]]:
+        """For both qubits: the gates at the start, after each repeat, and at the end."""
+        parts = (_STATES, self.state), (_BETWEEN, self.between), (_BASES, self.basis)
+        return [[gates.get(letter) for letter in letters] for gates, letters in parts]
+
+    def moments(self, gate: cirq.Gate, pairs: Sequence[Pair]) -> list[cirq.Moment]:
+        """On all these pairs at once, without the measurement."""
+        first, between, last = (
+            cirq.Moment(g.on(q) for pair in pairs for g, q in zip(gates, pair, strict=True) if g)
+            for gates in self.rotations()
+        )
+        layer = cirq.Moment(gate.on(*pair) for pair in pairs)
+        return [moment for moment in (first, *(layer, between) * self.repeats, last) if moment]
+
+
+READOUT = Probe("00", 0, "II", "zz"), Probe("11", 0, "II", "zz")
+SHALLOW = 3  # Up to so many repeats, no phase wraps around.
+
+# From `benchmarks/probes.py`. Each set gives all five angles from its first three probes alone.
+_FOR_CZ = [
+    Probe("+r", 3, "II", "yz"),
+    Probe("r-", 3, "II", "zy"),
+    Probe("r+", 3, "II", "xy"),
+    Probe("r+", 11, "II", "xx"),
+    Probe("0r", 14, "II", "xx"),
+    Probe("+r", 14, "II", "yz"),
+    Probe("++", 14, "ZI", "xz"),
+]
+_FOR_SQRT_ISWAP = [
+    Probe("l0", 3, "II", "yy"),
+    Probe("0+", 3, "XY", "xy"),
+    Probe("1-", 3, "ZI", "xx"),
+    Probe("rl", 9, "ZI", "yx"),
+    Probe("rr", 10, "XY", "zx"),
+    Probe("0l", 10, "XX", "xy"),
+    Probe("+r", 10, "ZI", "yz"),
+]
+_FOR_SYC = [
+    Probe("l0", 3, "II", "yy"),
+    Probe("lr", 3, "XX", "yz"),
+    Probe("ll", 3, "XX", "zx"),
+    Probe("r-", 9, "XX", "zx"),
+    Probe("l+", 10, "II", "zy"),
+    Probe("++", 10, "ZI", "xz"),
+    Probe("0+", 10, "XX", "xy"),
+]
+PROBES: dict[cirq.Gate, list[Probe]] = {
+    cirq.CZ: _FOR_CZ,
+    cirq.SQRT_ISWAP: _FOR_SQRT_ISWAP,
+    cirq.SQRT_ISWAP_INV: _FOR_SQRT_ISWAP,
+    cirq_google.SYC: _FOR_SYC,
+}
