@@ -208,7 +208,8 @@ def test_the_manual_states_every_limit():
 )
 def test_a_command_refuses_in_one_line(tmp_path, monkeypatch, capsys, arguments, named):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "FILE").write_text("model.num_sites = 1000\nevolution = { dt = 0.2, steps = 5 }")
+    evolution = 'evolution = { dt = 0.2, steps = 5, method = "sector" }'
+    (tmp_path / "FILE").write_text(f"model.num_sites = 1000\n{evolution}")
     assert main(arguments.split()) == 1
     (message,) = capsys.readouterr().err.splitlines()
     assert named in message

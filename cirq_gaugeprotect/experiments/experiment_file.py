@@ -18,7 +18,7 @@ from cirq_gaugeprotect.experiments.grids import spaced
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.question import checked_steps
 from cirq_gaugeprotect.experiments.sweeps import sweep
-from cirq_gaugeprotect.simulation.digital import METHODS
+from cirq_gaugeprotect.simulation.choice import METHODS, checked_options
 from cirq_gaugeprotect.simulation.truncation import checked_bound
 from cirq_gaugeprotect.theory import errors, protection
 from cirq_gaugeprotect.theory.families import named_sequence
@@ -106,14 +106,14 @@ def read_experiment(path: Path) -> Experiment:
             axes = _axes(content)
         quench = _quench(content)
         with _checks.located("[evolution]"):
-            evolution = _toml.table(
-                content["evolution"], ["dt", "steps"], ["order", "method", "max_violation"]
-            )
+            options = ["order", "method", "max_violation", "max_bond_dimension"]
+            evolution = _toml.table(content["evolution"], ["dt", "steps"], options)
             dt = _checks.positive("dt", evolution["dt"])
             steps = _limits.STEPS.checked("steps", evolution["steps"], minimum=1)
             order = _checks.choice("order", evolution.get("order", 1), (1, 2))
             method = _checks.choice("method", evolution.get("method", "auto"), (*METHODS, "none"))
-            bound = evolution.get("max_violation")
+            bound, most = evolution.get("max_violation"), evolution.get("max_bond_dimension")
+            checked_options("auto" if method == "none" else method, bound, most)
             # A lattice too large to simulate is no fault for those who only read its shots.
             with contextlib.suppress(MemoryError):
                 checked_bound(quench, bound)
@@ -128,7 +128,8 @@ def read_experiment(path: Path) -> Experiment:
             elif switches:
                 raise ValueError("It applies to sampling. Add a [device], or remove it.")
         title = _checks.instance("title", content.get("title", path.stem), str, "text")
-        simulation = None if method == "none" else {"method": method, "max_violation": bound}
+        chosen = {"method": method, "max_violation": bound, "max_bond_dimension": most}
+        simulation = None if method == "none" else chosen
         return Experiment(path.stem, title, quench, dt, steps, order, simulation, sampling, axes)
 
 

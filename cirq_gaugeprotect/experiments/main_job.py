@@ -12,9 +12,8 @@ from cirq_gaugeprotect.experiments.experiment_file import Experiment
 from cirq_gaugeprotect.experiments.question import about_quench, variants_of
 from cirq_gaugeprotect.experiments.report import Report, Simulated
 from cirq_gaugeprotect.experiments.request import Request
-from cirq_gaugeprotect.simulation.digital import choose_space, simulate
-from cirq_gaugeprotect.simulation.space import Hamiltonian
-from cirq_gaugeprotect.simulation.truncation import checked_bound
+from cirq_gaugeprotect.simulation.choice import choose_engine
+from cirq_gaugeprotect.simulation.digital import simulate
 
 
 class MainJob:
@@ -49,15 +48,15 @@ class MainJob:
         self._check_directory()
 
     def _check_simulation(self) -> None:
-        if self.experiment.simulation is not None:
+        experiment = self.experiment
+        if (options := experiment.simulation) is not None:
+            hardest = max(
+                reversed(self._variants),
+                key=lambda each: abs(each.quench.error.strength) if each.quench.error else 0,
+            )
             try:
-                options = self.experiment.simulation
-                quench = max(
-                    (variant.quench for variant in self._variants),
-                    key=lambda quench: abs(quench.error.strength) if quench.error else 0,
-                )
-                bound = checked_bound(quench, options["max_violation"])
-                choose_space(quench, Hamiltonian(quench), options["method"], bound)
+                quench, dt = hardest.quench, hardest.dt
+                choose_engine(quench, dt, experiment.steps, experiment.order, **options)
             except MemoryError as error:
                 reason = str(error) or "The simulation does not fit into memory."
                 raise MemoryError(f'{reason} In [evolution], method = "none" skips it.') from None

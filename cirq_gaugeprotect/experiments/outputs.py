@@ -27,7 +27,7 @@ from cirq_gaugeprotect.simulation.digital import simulate
 
 FORMAT, VERSION = "cirq_gaugeprotect.outputs", 1
 RECORD, TABLE = "outputs.json", "table.csv"
-PRODUCTS = (TABLE, "violation.png", "density.png", "layout.png")
+PRODUCTS = (TABLE, "violation.png", "density.png", "maps.png", "layout.png")
 _STEPS_COMPARED = 5
 
 
@@ -101,6 +101,7 @@ def _identity(experiment: Experiment) -> dict[str, Any]:
         "order": experiment.order,
         "steps": 0 if simulation is None else experiment.steps,
         "max_violation": None if simulation is None else simulation["max_violation"],
+        "max_bond_dimension": None if simulation is None else simulation["max_bond_dimension"],
     }
 
 
@@ -108,13 +109,16 @@ def _difference(stored: dict[str, Any], new: dict[str, Any], has_shots: bool) ->
     """The first setting that differs, in words, or nothing."""
     # As objects, since another release may write the same quench in other JSON.
     old, now = (
-        cirq.read_json(json_text=json.dumps(each["quench"])).arguments() | each
+        cirq.read_json(json_text=json.dumps(each["quench"])).arguments()
+        | {"max_bond_dimension": None}  # A record need not have it.
+        | each
         for each in (stored, new)
     )
     names = ["model", "error", "protection", "initial_state", "dt", "order"]
     # Beside shots the simulation may change: a new folder would mean paying for them again.
     if not has_shots:
-        names += ["max_violation"] + ["steps"] * (old["steps"] > now["steps"])
+        names += ["max_violation", "max_bond_dimension"]
+        names += ["steps"] * (old["steps"] > now["steps"])
     for name in names:
         was, value = old[name], now[name]
         if was != value:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import tempfile
+import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -54,9 +56,14 @@ class SweepStore:
                     f"{stored.get(name)!r:.200}, not {value!r:.200}. Use another directory."
                 )
 
-    def read(self, name: str, columns: Iterable[str]) -> Arrays | None:
-        path = self._path(name)
-        return None if path is None else read_arrays(path, columns)
+    def read(self, name: str, columns: Iterable[str], optional: str) -> Arrays | None:
+        """A point's arrays, with the `optional` one if it has that."""
+        if (path := self._path(name)) is None:
+            return None
+        # A missing or damaged file is for read_arrays to report.
+        with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
+            columns = [*columns, *[optional] * (f"{optional}.npy" in archive.namelist())]
+        return read_arrays(path, columns)
 
     def write(self, name: str, arrays: Arrays) -> None:
         if (path := self._path(name)) is not None:

@@ -19,8 +19,8 @@ from cirq_gaugeprotect.experiments.array_files import Arrays
 from cirq_gaugeprotect.experiments.grids import sweep_values
 from cirq_gaugeprotect.experiments.sweep_store import SweepStore
 from cirq_gaugeprotect.simulation import truncation
-from cirq_gaugeprotect.simulation.digital import METHODS, forecast_seconds, simulate_quietly
-from cirq_gaugeprotect.simulation.space import require_width
+from cirq_gaugeprotect.simulation.choice import checked_options, choose_engine
+from cirq_gaugeprotect.simulation.digital import simulate_quietly
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.zeno import harmful_leak
 
@@ -46,6 +46,7 @@ def sweep(
     order: int = 1,
     method: str = "auto",
     max_violation: int | None = None,
+    max_bond_dimension: int | None = None,
     directory: _files.PathLike | None = None,
     executor: concurrent.futures.Executor | None = None,
     progress: bool = True,
@@ -59,31 +60,33 @@ def sweep(
         steps: The number of steps at every point. Give this or `duration`.
         duration: The final time, which each point reaches in the nearest whole number of steps.
         every_step: Give a row for each step of each point, and not only for its last.
-        order: As in `simulate`, like `method` and `max_violation`.
+        order: As in `simulate`, like `method`, `max_violation` and `max_bond_dimension`.
         directory: Keeps each finished point, so that a later call computes only the others.
         executor: Runs the points, such as a process pool or Dask's `client.get_executor()`.
         progress: Show a progress bar on standard error.
 
     Returns:
         A column per symbol, then step, time, violation, mean_violation, matter_density, resonant
-        (in place of a `ResonanceWarning`) and, for a truncated run, truncation_error.
+        (in place of a `ResonanceWarning`) and, for a truncated run, truncation_error. If a
+        matrix product state gave any point, there is density_error too.
     """
     if (steps is None) == (duration is None):
         raise ValueError("Give either steps or duration.")
+    method, most = checked_options(method, max_violation, max_bond_dimension)
     options = {
         "order": _checks.choice("order", order, (1, 2)),
-        "method": _checks.choice("method", method, METHODS),
+        "method": method,
         "max_violation": max_violation and _checks.integer("max_violation", max_violation, 0),
+        "max_bond_dimension": most,
     }
     if executor is not None:
         example = "a concurrent.futures.Executor, such as Dask's client.get_executor()"
         _checks.instance("executor", executor, concurrent.futures.Executor, example)
-    require_width(checked_quench(quench))
     symbols = {
         *cirq.parameter_names(checked_quench(quench)),
         *cirq.parameter_names(_checks.parameter("dt", dt)),
     }
-    values = sweep_values(symbols, params, [*_COLUMNS, "resonant"])
+    values = sweep_values(symbols, params, [*_COLUMNS, "resonant", "density_error"])
     points = [_point(dt, each, steps, duration) for each in values]
     count = sum(point.steps + 1 for point in points) if every_step else len(points)
     _machine.require_memory(
@@ -99,7 +102,7 @@ def sweep(
     done = {
         point.name: kept(arrays)
         for point in points
-        if (arrays := store.read(point.name, (*_COLUMNS, "resonant")))
+        if (arrays := store.read(point.name, (*_COLUMNS, "resonant"), "density_error"))
     }
     todo = list({point.name: point for point in points if point.name not in done}.values())
     if todo:
@@ -114,15 +117,21 @@ def sweep(
     parts = [done[point.name] for point in points]
     lengths = [len(part["step"]) for part in parts]
     table = {name: np.repeat([each[name] for each in values], lengths) for name in values[0]}
-    table |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    table |= {name: np.concatenate([p[name] for p in parts]) for name in (*_COLUMNS, "resonant")}
     doubtful = table["truncation_error"] > truncation.TOLERATED * table["mean_violation"]
+    if has_bonds := any("density_error" in part for part in parts):
+        errors = [part.get("density_error", np.zeros(len(part["step"]))) for part in parts]
+        table["density_error"] = np.concatenate(errors)
+        doubtful |= table["density_error"] > truncation.TOLERATED
     if doubtful.any():
         _checks.warn(
-            f"In {doubtful.sum()} rows, truncation_error is above 5 % of mean_violation. "
-            "Raise max_violation for those.",
+            f"In {doubtful.sum()} rows, truncation_error is above 5 % of mean_violation"
+            f"{', or density_error above 0.05' * has_bonds}. "
+            f"Raise {'max_bond_dimension' if has_bonds else 'max_violation'} for those.",
             truncation.TruncationWarning,
         )
-    return pd.DataFrame(table).drop(columns=["truncation_error"] * (max_violation is None))
+    is_exact = max_violation is None and not has_bonds
+    return pd.DataFrame(table).drop(columns=["truncation_error"] * is_exact)
 
 
 def _point(
@@ -148,7 +157,9 @@ def _announce(quench: Quench, points: list[_Point], options: dict[str, Any], wor
     longest = max(max(point.steps for point in points), 1)
     samples = (points[k] for k in {0, len(points) // 2, len(points) - 1})
     seconds = max(
-        forecast_seconds(cirq.resolve_parameters(quench, dict(each.values)), longest, **options)
+        choose_engine(
+            cirq.resolve_parameters(quench, dict(each.values)), each.dt, longest, **options
+        ).seconds(longest)
         for each in samples
     )
     steps = sum(point.steps for point in points)
@@ -163,6 +174,8 @@ def _simulate(quench: Quench, point: _Point, options: dict[str, Any]) -> Arrays:
     error = np.zeros(len(run.times)) if run.truncation_error is None else run.truncation_error
     series = (run.times, run.violation, run.mean_violation, run.matter_density.mean(axis=1), error)
     arrays = dict(zip(_COLUMNS, (np.arange(len(run.times)), *series), strict=True))
+    if run.density_error is not None:
+        arrays["density_error"] = run.density_error
     return arrays | {"resonant": np.full(len(run.times), bool(harmful_leak(quench, point.dt)))}
 
 

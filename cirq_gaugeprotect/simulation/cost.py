@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space
 
 
@@ -10,6 +14,27 @@ def trotter_seconds(hamiltonian: Hamiltonian, space: Space | None, steps: int, o
     size, overhead = (2 ** len(hamiltonian.fields), 2e-4) if space is None else (space.size, 3e-5)
     passes = order * len(hamiltonian.coefficients) + 2
     return steps * (overhead + 5e-10 * size * passes)
+
+
+def mps_seconds(blocks: Sequence[tuple[int, int, int]], steps: int, angle: float) -> float:
+    """For joined tensors of at most these shapes in each step, whose gates turn by `angle`."""
+    left, inner, right = np.array(blocks, float).T
+
+    def step(bond: float) -> float:
+        a, b = np.minimum(left, bond), np.minimum(right, bond)
+        return float(np.sum(8e-4 + a * b * inner * (2e-8 + 4e-10 * np.sqrt(a * b))))
+
+    # The bonds double in about every 0.8 / J, and so reach any limit within 16 such spans.
+    span, seconds = 0.8 / max(angle, 1e-9), 0.0
+    for k in range(16):
+        count = max(steps - k * span, 0) if k == 15 else np.clip(steps - k * span, 0, span)
+        seconds += float(count) * step(2.0 ** (k + 2))
+    return seconds
+
+
+def mps_shot_seconds(tensors: int, bond: int, is_ring: bool) -> float:
+    """On a ring, each shot carries a matrix through the last tensors."""
+    return tensors * (5e-7 + 1e-10 * bond**2) + is_ring * 3e-10 * bond**3
 
 
 def dense_seconds(size: int, is_complex: bool, num_times: int) -> float:

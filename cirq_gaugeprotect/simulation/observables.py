@@ -25,3 +25,8 @@ class Observables:
         ends = np.cumsum([len(group) for group in self._groups.values()])[:-1]
         fields = dict(zip(self._groups, np.split(np.asarray(rows), ends, axis=1), strict=True))
         return {"violation": fields["site_violation"].mean(axis=1), **fields}
+
+
+def running_mean(values: np.ndarray) -> np.ndarray:
+    """Over steps 1 … n. The first entry stays as it is."""
+    return np.concatenate([values[:1], np.cumsum(values[1:]) / np.arange(1, len(values))])

@@ -12,11 +12,11 @@ from cirq_gaugeprotect.theory.quench import Quench
 from cirq_gaugeprotect.theory.transitions import Transition, jump_matrix, transitions
 from cirq_gaugeprotect.theory.zeno import distance_to_turn, resonance_width
 
-TOLERATED = 0.05
+TOLERATED = 0.05  # Of the mean ε, and of the range of a density.
 
 
 class TruncationWarning(UserWarning):
-    """The state spreads too far for `max_violation`, so the result is not to be trusted."""
+    """The state outgrows `max_violation` or the bond dimension, so do not trust the result."""
 
 
 def checked_bound(quench: Quench, max_violation: int | None) -> int | None:
@@ -85,7 +85,19 @@ def _edge_is_resonant(quench: Quench, bound: int, dt: float | None) -> bool:
 
 def warn_if_large(run: Trajectory) -> None:
     error, mean = run.truncation_error, run.mean_violation
-    if error is not None and np.any(error > TOLERATED * mean):
+    if error is None:
+        return
+    if run.density_error is not None:
+        is_doubtful = (error > TOLERATED * mean) | (run.density_error > TOLERATED)
+        if is_doubtful.any():
+            _checks.warn(
+                f"At bond dimension {run.bond_dimension}, the results may be off by over 5 % from "
+                f"step {is_doubtful.argmax()} on: in the end by {error[-1]:.2g} in the mean ε of "
+                f"{mean[-1]:.3g}, and by {run.density_error[-1]:.2g} in a density. Raise "
+                "max_bond_dimension, take fewer steps, or simulate fewer sites exactly.",
+                TruncationWarning,
+            )
+    elif np.any(error > TOLERATED * mean):
         _checks.warn(
             f"With max_violation = {run.max_violation}, the mean ε of {mean[-1]:.3g} may be off by "
             f"{error[-1]:.2g} or more: the protection is weak or resonant, or the time is long. "

@@ -154,7 +154,7 @@ def test_refusals():
     with pytest.raises(
         MemoryError, match=r"40 qubits on 1.94e\+11 basis states.*TiB.*max_violation=2"
     ):
-        gp.simulate(workload(20), 0.2, 1)
+        gp.simulate(workload(20), 0.2, 1, method="sector")
     with pytest.raises(MemoryError, match="leave out return_state"):
         gp.simulate(workload(20, error=None), 0.2, 1, return_state=True)
     with pytest.raises(MemoryError, match="96 qubits"):

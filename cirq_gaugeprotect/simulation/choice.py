@@ -1,0 +1,144 @@
+"""Checks a request for a simulation, and picks the engine that can take it."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from cirq_gaugeprotect import _checks, _limits, _machine
+from cirq_gaugeprotect.simulation import cost, qsim_engine, sector_engine, truncation
+from cirq_gaugeprotect.simulation.mps.engine import MpsEngine, Unsuited
+from cirq_gaugeprotect.simulation.space import Hamiltonian, Space, require_width, space_of
+from cirq_gaugeprotect.theory.quench import Quench
+
+METHODS = ("auto", "qsim", "sector", "mps")
+_WIDEST_TERM = 8  # A term has a move for each pattern of its qubits.
+
+
+@dataclasses.dataclass(frozen=True)
+class VectorEngine:
+    """The sector engine on `space`, or with None qsim. `bound` is that of a truncation."""
+
+    hamiltonian: Hamiltonian
+    space: Space | None
+    bound: int | None
+    order: int
+
+    def seconds(self, steps: int, repetitions: int = 0) -> float:
+        return cost.trotter_seconds(self.hamiltonian, self.space, steps, self.order)
+
+
+def checked_options(
+    method: str, max_violation: int | None, max_bond_dimension: int | None
+) -> tuple[str, int | None]:
+    """Returns the method and the bond dimension, if the three go together."""
+    method = _checks.choice("method", method, METHODS)
+    if max_bond_dimension is not None:
+        max_bond_dimension = _checks.integer("max_bond_dimension", max_bond_dimension, minimum=1)
+        if method in ("qsim", "sector"):
+            raise ValueError(
+                f"method={method!r} has no bonds. Use 'mps', or leave max_bond_dimension out."
+            )
+    if max_violation is not None and (method == "mps" or max_bond_dimension is not None):
+        raise ValueError(
+            "max_violation truncates the sector engine, and a matrix product state is truncated "
+            "by max_bond_dimension. Leave one of them out."
+        )
+    return method, max_bond_dimension
+
+
+def choose_engine(
+    quench: Quench,
+    dt: float,
+    steps: int,
+    order: int = 1,
+    method: str = "auto",
+    max_violation: int | None = None,
+    max_bond_dimension: int | None = None,
+    repetitions: int = 0,
+    return_state: bool = False,
+) -> VectorEngine | MpsEngine:
+    """The engine for these arguments of `simulate`. It refuses all that `simulate` would."""
+    dt, steps = _checks.positive("dt", dt), _limits.STEPS.checked("steps", steps)
+    order, width = _checks.choice("order", order, (1, 2)), len(quench.model.qubits)
+    repetitions = _limits.REPETITIONS.checked("repetitions", repetitions)
+    method, most = checked_options(method, max_violation, max_bond_dimension)
+    outputs, refusal = _output_memory(width, steps, repetitions), None
+    if method != "mps":
+        try:
+            require_width(quench)
+            hamiltonian = Hamiltonian(quench)
+            bound = truncation.checked_bound(quench, max_violation)
+            hamiltonian.require_finite_phases("dt × steps", dt * max(steps, 1))
+            sampled = repetitions > 0
+            space = choose_space(quench, hamiltonian, method, bound, outputs, sampled, return_state)
+            return VectorEngine(hamiltonian, space, bound, order)
+        except MemoryError as error:
+            if method != "auto" or max_violation is not None:
+                cure = "Leave out max_violation and use" if max_violation is not None else "Use"
+                raise MemoryError(f"{error} {cure} method='mps' for any length.") from None
+            refusal = error
+    if return_state:
+        task = f"The final state of {width} qubits"
+        _machine.require_memory(48 * 2**width, task, "You can leave out return_state.")
+    try:
+        engine = MpsEngine(quench, dt, order, most, return_state)
+    except Unsuited as error:
+        raise (MemoryError(f"{refusal} {error}") if refusal else ValueError(error)) from None
+    _machine.require_memory(
+        outputs + engine.memory_needed(),
+        f"Simulating {width} qubits at bond dimension {_checks.number(engine.cut.most)}",
+        "Give a lower max_bond_dimension, or use fewer sites.",
+    )
+    return engine
+
+
+def _output_memory(width: int, steps: int, repetitions: int) -> int:
+    """The bytes of the results. If they alone are too many, the refusal names their cause."""
+    rows, shots = (40 * width + 200) * steps, (2 * width + 80) * repetitions
+    _machine.require_memory(rows, f"Recording {steps} steps", "Use fewer steps.")
+    _machine.require_memory(rows + shots, f"Drawing {repetitions} shots", "Lower repetitions.")
+    return rows + shots
+
+
+def choose_space(
+    quench: Quench,
+    hamiltonian: Hamiltonian,
+    method: str,
+    bound: int | None,
+    outputs: int = 0,
+    sampled: bool = False,
+    dense: bool = False,
+) -> Space | None:
+    """Returns the sector engine's basis, or None for qsim. Refuses a job that cannot fit."""
+    width, is_local = len(quench.model.qubits), hamiltonian.widest <= _WIDEST_TERM
+    if method == "qsim" and bound is not None:
+        raise ValueError("qsim cannot truncate. Use method='sector', or leave max_violation out.")
+    if not is_local and (method == "sector" or bound is not None):
+        raise ValueError(f"The sector engine takes terms on up to {_WIDEST_TERM} qubits. Use qsim.")
+    needs = {}
+    if method != "qsim" and is_local:
+        space = space_of(quench, hamiltonian, bound)
+        extra = 24 * sampled * space.size + dense * (16 * 2**width + 40 * space.size)
+        needs["sector"] = outputs + extra + sector_engine.memory_needed(space, hamiltonian)
+    if method != "sector" and bound is None:
+        needs["qsim"] = outputs + 24 * sampled * 2**width + qsim_engine.memory_needed(quench)
+    # qsim wins on a large basis that no charge thins out.
+    prefers_qsim = "sector" not in needs or (width >= 18 and 2 * space.size > 2**width)
+    for name in sorted(needs, key=lambda name: (name == "qsim") != prefers_qsim):
+        if _machine.fits(needs[name]):
+            return space if name == "sector" else None
+    name = min(needs, key=needs.__getitem__)
+    ways_out = [
+        "use method='sector'" * (method == "qsim" and is_local),
+        "leave out return_state" * dense,
+        "truncate a protected run with max_violation=2"
+        * (bound is None and quench.error is not None and not hamiltonian.projectors),
+        "lower max_violation" * ((bound or 0) > 2),
+        "use fewer sites",
+    ]
+    size = f"on {space.size:.3g} basis states" if name == "sector" else "on qsim"
+    raise _machine.too_large(
+        needs[name],
+        f"Simulating {width} qubits {size}",
+        f"You can {', or '.join(filter(None, ways_out))}.",
+    )

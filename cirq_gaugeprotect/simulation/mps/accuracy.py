@@ -1,0 +1,59 @@
+"""How wrong a matrix product state's results may be.
+
+These are heuristics, meant to err on the high side. Their factors come from comparisons with exact
+runs, and `benchmarks/mps.py` tests them on others.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cirq_gaugeprotect.simulation.mps.evolution import Record
+from cirq_gaugeprotect.simulation.observables import running_mean
+from cirq_gaugeprotect.simulation.truncation import TOLERATED
+
+Fields = dict[str, Any]
+
+
+class Errors(NamedTuple):
+    """Of the running mean of ε, and of any site's density, with an entry per time."""
+
+    violation: np.ndarray
+    density: np.ndarray
+
+    def plus(self, other: Errors) -> Errors:
+        return Errors(self.violation + other.violation, self.density + other.density)
+
+    def excess(self, fields: Fields) -> float:
+        """The worse of the two, in units of what draws a warning."""
+        mean = running_mean(fields["violation"])
+        relative = self.violation / np.maximum(mean, 1e-300)
+        return float(max(relative.max(), self.density.max()) / TOLERATED)
+
+
+def from_weight(record: Record, fields: Fields) -> Errors:
+    """From the weight that was dropped. It is close while that is small, and far too high later."""
+    lost = np.minimum(2 * record.lost, 1)
+    # At worst, all that the weighted state has lost were violations.
+    is_broken = record.rarities > 0
+    return Errors(running_mean(is_broken * lost / record.boosts), lost)
+
+
+def from_loop(record: Record, fields: Fields) -> Errors:
+    """From treating a ring as an endless chain."""
+    mean = running_mean(fields["violation"])
+    return Errors(mean * running_mean(record.loops), record.loops)
+
+
+def from_comparison(record: Record, fields: Fields, coarse: Fields) -> Errors:
+    """From a second pass with half the bond dimension and less weight on the violations."""
+    mean = running_mean(fields["violation"])
+    change = np.abs(mean - running_mean(coarse["violation"])) / np.maximum(mean, 1e-300)
+    shift = np.abs(fields["matter_density"] - coarse["matter_density"]).max(axis=1)
+    bound = from_weight(record, fields)
+    return Errors(
+        np.minimum(bound.violation, mean * 2 * np.maximum.accumulate(change)),
+        np.minimum(bound.density, 2 * np.maximum.accumulate(shift)),
+    )

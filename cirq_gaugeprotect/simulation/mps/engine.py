@@ -1,0 +1,199 @@
+"""Chooses a layout and a bond dimension, and runs them."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import tqdm
+
+from cirq_gaugeprotect import _limits, _machine
+from cirq_gaugeprotect.simulation import cost
+from cirq_gaugeprotect.simulation.mps import accuracy, sampling
+from cirq_gaugeprotect.simulation.mps.evolution import Evolution, final_vector
+from cirq_gaugeprotect.simulation.mps.layout import layout_of
+from cirq_gaugeprotect.simulation.mps.program import Program
+from cirq_gaugeprotect.simulation.mps.tensors import Cut
+from cirq_gaugeprotect.simulation.mps.weighting import SHARE
+from cirq_gaugeprotect.theory.quench import Quench
+from cirq_gaugeprotect.theory.terms import Projectors
+
+_WIDEST_TERM, _WIDEST_BLOCK = 10, 15
+_EXACT_QUBITS = 17  # Up to here nothing need be dropped.
+_LONGEST_FOLD = 24  # Tensors. Folding squares the bond dimension, so a longer ring gains nothing.
+_USUAL = Cut(most=128, least=48, negligible=1e-7)
+_SECONDS_TO_IMPROVE = 300  # The most that a further pass may be forecast to take.
+_NEGLIGIBLE_EXCESS = 0.1  # Of `Errors.excess`: an error of ε of 0.5 %.
+
+
+class Unsuited(ValueError):
+    """The quench has a term that is not local."""
+
+
+class _Attempt(NamedTuple):
+    evolution: Evolution
+    fields: dict[str, Any]
+    cutting: accuracy.Errors
+    loop: accuracy.Errors
+
+    @property
+    def excess(self) -> float:
+        return self.cutting.plus(self.loop).excess(self.fields)
+
+
+class MpsEngine:
+    """A quench that a matrix product state can take. Making one checks that."""
+
+    def __init__(
+        self, quench: Quench, dt: float, order: int, max_bond_dimension: int | None, dense: bool
+    ) -> None:
+        """With `dense`, the final state can be had as a vector."""
+        if any(isinstance(t, Projectors) and t.coefficient for x in quench.layers() for t in x):
+            raise Unsuited(
+                "The extreme error acts on all qubits at once, which method='mps' cannot do. Use "
+                "error.local_part(), or an exact method on fewer sites."
+            )
+        self._given, self._dense, width = max_bond_dimension, dense, len(quench.model.qubits)
+        layout = layout_of(quench.model)
+        self._folded = functools.cache(lambda: Program(quench, layout.folded(), dt, order))
+        self.program = Program(quench, layout, dt, order)
+        if not all(math.isfinite(gate.coefficient) for gate in self.program.gates):
+            raise ValueError(
+                f"With dt = {dt:g}, an angle is past the range of a float. Give strengths in units "
+                "of J, and times in units of 1/J."
+            )
+        is_whole = dense or not isinstance(quench.initial_state, str)
+        wraps = max(span.length for span in self.program.spans) > len(layout)
+        if self.program.is_ring and (is_whole or wraps or width <= _EXACT_QUBITS):
+            self.program = self._folded()
+        if (term := _too_wide(self.program)) is not None:
+            raise Unsuited(
+                f"The term {term!s:.80} reaches too far for method='mps', which takes terms on up "
+                f"to {_WIDEST_TERM} qubits that lie within about {_WIDEST_BLOCK - 2} in the "
+                "model's order. Leave it out, or use an exact method on fewer sites."
+            )
+        self.cut = _USUAL
+        if max_bond_dimension is not None or width <= _EXACT_QUBITS:
+            most = min(max_bond_dimension or 2**30, 2**30)
+            self.cut = Cut(most, most)
+
+    def memory_needed(self) -> int:
+        width = len(self.program.quench.model.qubits)
+        return _memory(self.program, self.cut) + (48 * 2**width if self._dense else 0)
+
+    def seconds(self, steps: int, repetitions: int = 0) -> float:
+        """For the first pass. Further ones, which improve on it, announce themselves."""
+        program = self.program
+        sizes = _bond_sizes(program, self.cut)
+        shots = cost.mps_shot_seconds(len(program.layout), max(sizes), program.is_ring)
+        return _seconds(program, self.cut, steps) + repetitions * shots
+
+    def run(
+        self,
+        steps: int,
+        bar: tqdm.tqdm,
+        repetitions: int = 0,
+        seed: int | None = None,
+        forecast: bool = False,
+    ) -> dict[str, Any]:
+        """The fields of a trajectory. The bar starts again with each pass."""
+
+        def attempt(program: Program, cut: Cut) -> _Attempt:
+            evolution = Evolution(program, cut, SHARE)
+            record = evolution.run(steps, bar)
+            fields = program.observables.split(record.values)
+            cutting = accuracy.from_weight(record, fields)
+            if cutting.excess(fields) > _NEGLIGIBLE_EXCESS and evolution.bond_dimension > 3:
+                half = Cut(evolution.bond_dimension // 2, cut.least // 2, 10 * cut.negligible)
+                values = Evolution(program, half, SHARE / 4).run(steps, bar).values
+                coarse = program.observables.split(values)
+                cutting = accuracy.from_comparison(record, fields, coarse)
+            return _Attempt(evolution, fields, cutting, accuracy.from_loop(record, fields))
+
+        best = latest = attempt(self.program, self.cut)
+        while (further := self._further(latest, steps)) is not None:
+            if forecast:
+                task = f"Refining the result at bond dimension {further[1].most}"
+                _limits.announce(
+                    task, _seconds(*further, steps), "max_bond_dimension sets a limit."
+                )
+            latest = attempt(*further)
+            best = min(latest, best, key=lambda each: each.excess)
+        evolution, errors = best.evolution, best.cutting.plus(best.loop)
+        program, state = evolution.program, evolution.state
+        fields = best.fields | {
+            "method": "mps",
+            "basis_size": sum(t.size for t in state.tensors) * len(program.layout) // len(state),
+            "bond_dimension": evolution.bond_dimension,
+            "truncation_error": errors.violation,
+            "density_error": errors.density,
+            "final_state": final_vector(program, state) if self._dense else None,
+        }
+        if repetitions:
+            around = evolution.settle(min(1e-4, 1 / repetitions))  # No count would show as much.
+            fields["samples"] = sampling.draw(program, state, around, repetitions, seed)
+        return fields
+
+    def _further(self, latest: _Attempt, steps: int) -> tuple[Program, Cut] | None:
+        """What to try next, if there is need of more and time for it."""
+        program, cut, fields = latest.evolution.program, latest.evolution.cut, latest.fields
+        cutting, loop = latest.cutting.excess(fields), latest.loop.excess(fields)
+        may_fold = program.is_ring and len(program.layout) <= _LONGEST_FOLD
+        if may_fold and loop > max(_NEGLIGIBLE_EXCESS, cutting / 2):
+            program = self._folded()
+            cut = cut if self._given else cut._replace(most=2 * _USUAL.most, least=_USUAL.most)
+            if _too_wide(program) is not None:
+                return None
+        elif self._given is None and cutting > max(loop, 0.5):
+            cut = Cut(2 * cut.most, 2 * cut.least, cut.negligible / 10)
+            if _bond_sizes(program, cut) == _bond_sizes(program, cut._replace(most=cut.least // 2)):
+                return None
+        else:
+            return None
+        is_brief = _seconds(program, cut, steps) <= _SECONDS_TO_IMPROVE
+        return (program, cut) if is_brief and _machine.fits(_memory(program, cut)) else None
+
+
+def _too_wide(program: Program) -> object | None:
+    """A term that no block can hold."""
+    width, term = program.widest
+    if width > _WIDEST_BLOCK and len(program.quench.model.qubits) > _EXACT_QUBITS:
+        return term
+    return next((gate for gate in program.gates if len(gate.qubits) > _WIDEST_TERM), None)
+
+
+def _bond_sizes(program: Program, cut: Cut) -> list[int]:
+    """The most indices that the bond on the left of each tensor held can get."""
+    layout = program.layout
+    if program.is_ring:
+        return [cut.most] * program.cell
+    sizes, before, width = [], 0, len(layout.order)
+    for k in range(len(layout)):
+        sizes.append(
+            min(cut.most, 2 ** min(before, width - before + len(layout.shared[k - 1]), 30))
+        )
+        before += len(layout.own[k]) + len(layout.shared[k])
+    return sizes
+
+
+def _blocks(program: Program, cut: Cut) -> list[tuple[int, int, int]]:
+    """The largest shape of each joined tensor of a step."""
+    sizes, shapes = _bond_sizes(program, cut), []
+    for span in (each.span for layer in program.layers(1, 2) for each in layer):
+        inner = 2 ** len(program.layout.qubits(span)[1])
+        shapes.append((sizes[span.start], inner, sizes[sum(span) % len(sizes)]))
+    return shapes
+
+
+def _memory(program: Program, cut: Cut) -> int:
+    """Two passes' tensors and surroundings, and the copies of a joined tensor on each core."""
+    pairs = zip(_bond_sizes(program, cut), program.layout.own, strict=False)
+    held = sum(size**2 * (4 * 2 ** len(own) + 12) for size, own in pairs)
+    joined = max(left * inner * right for left, inner, right in _blocks(program, cut))
+    return 16 * (held + 8 * joined * min(_machine.core_count(), program.cell))
+
+
+def _seconds(program: Program, cut: Cut, steps: int) -> float:
+    angles = (abs(float(gate.coefficient)) for gate in program.gates if not gate.is_diagonal)
+    return cost.mps_seconds(_blocks(program, cut), steps, max(angles, default=0.0) * program.order)

@@ -1,0 +1,124 @@
+"""Which qubits each tensor holds.
+
+A qubit that two neighbouring generators share, such as a link, lives on the bond between their
+tensors: each index of that bond has a definite value of it. So a generator, its penalty and its
+weight in a truncation belong to one tensor, and a hop to two. Any other model still works, with
+terms that span more tensors.
+"""
+
+from __future__ import annotations
+
+import collections
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.terms import Term
+
+Qubits = tuple[cirq.Qid, ...]
+
+_MOST_SHARED, _MOST_OWN = 3, 3
+
+
+class Span(NamedTuple):
+    """Neighbouring tensors. On a ring they may run on past the last."""
+
+    start: int
+    length: int
+
+
+class Layout:
+    """Tensor k holds `own[k]`, and its bond to the next holds `shared[k]`."""
+
+    def __init__(self, own: Sequence[Qubits], shared: Sequence[Qubits], may_wrap: bool) -> None:
+        self.own, self.shared, self._may_wrap = own, shared, may_wrap
+        groups = itertools.chain.from_iterable(zip(own, shared, strict=True))
+        self._place = {qubit: place for place, group in enumerate(groups) for qubit in group}
+
+    def __len__(self) -> int:
+        return len(self.own)
+
+    @property
+    def order(self) -> list[cirq.Qid]:
+        """All qubits, as the tensors and bonds hold them in turn."""
+        return list(self._place)
+
+    def folded(self) -> Layout:
+        """The ring as an open chain, with opposite tensors merged."""
+        size = len(self)
+        own, shared = [], []
+        for upper in range((size + 1) // 2):
+            lower = size - 1 - upper
+            own.append(self.own[upper] + self.own[lower] * (lower > upper))
+            shared.append(self.shared[upper] + self.shared[lower - 1])
+        own[0] += self.shared[-1]
+        own[-1] += self.shared[size // 2 - 1] * (size % 2 == 0)
+        return Layout(own, [*shared[:-1], ()], may_wrap=False)
+
+    def span(self, term: Term) -> Span:
+        """The fewest tensors for a term. Only a diagonal one may use their outer bonds' qubits."""
+        places, around = sorted({self._place[q] for q in term.qubits}) or [0], 2 * len(self)
+        low, high = places[0], places[-1]
+        for before, after in itertools.pairwise(places if self._may_wrap else ()):
+            if before + around - after < high - low:
+                low, high = after, before + around
+        if term.is_diagonal:
+            first, last = min((low + 1) // 2, high // 2), high // 2
+        else:
+            first, last = low // 2, (high + 1) // 2
+        return Span(first % len(self), last - first + 1)
+
+    def members(self, span: Span) -> list[int]:
+        return [(span.start + k) % len(self) for k in range(span.length)]
+
+    def qubits(self, span: Span) -> tuple[Qubits, Qubits, Qubits]:
+        """Those on the bond to its left, those within, and those on the bond to its right."""
+        members = self.members(span)
+        inner = [q for k in members[:-1] for q in self.own[k] + self.shared[k]]
+        last = members[-1]
+        return self.shared[span.start - 1], (*inner, *self.own[last]), self.shared[last]
+
+    def table(self, term: Term, span: Span) -> np.ndarray:
+        """The values of a diagonal term, with an axis for each of the three groups of `qubits`."""
+        groups = self.qubits(span)
+        order = list(itertools.chain(*groups))[::-1]
+        patterns = np.arange(2 ** len(order))
+        index = np.zeros_like(patterns)
+        for qubit in term.qubits:
+            index = 2 * index + (patterns >> order.index(qubit) & 1)
+        return term.diagonal()[index].reshape([2 ** len(group) for group in groups])
+
+
+def layout_of(model: GaugeModel) -> Layout:
+    """Follows the model's order of qubits. On an open chain, the last bond stays empty."""
+    users = collections.defaultdict(set)
+    for number, generator in enumerate(model.deviations):
+        for qubit in generator.qubits:
+            users[qubit].add(number)
+    runs = [tuple(run) for _, run in itertools.groupby(model.qubits, lambda q: len(users[q]) > 1)]
+
+    def joins(k: int) -> bool:
+        """Whether run k has a generator in common with each of two unshared neighbours."""
+        before, first, after = runs[k - 1][-1], runs[k][0], runs[(k + 1) % len(runs)][0]
+        return (
+            len(users[first]) > 1
+            and len(runs[k]) <= _MOST_SHARED
+            and all(len(users[q]) == 1 and users[q] <= users[first] for q in (before, after))
+        )
+
+    if joins(0):
+        runs = runs[1:] + runs[:1]
+    own: list[Qubits] = []
+    shared: list[Qubits] = []
+    for k, run in enumerate(runs):
+        if joins(k):
+            shared[-1] = run
+            continue
+        size = len(run) if len(run) <= _MOST_OWN else 2
+        own += [run[start : start + size] for start in range(0, len(run), size)]
+        shared += [()] * (len(own) - len(shared))
+    return Layout(own, shared, may_wrap=True)

@@ -1,0 +1,144 @@
+"""What a quench asks of a matrix product state, in one layout."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect.simulation.mps import schedule
+from cirq_gaugeprotect.simulation.mps.layout import Layout, Span
+from cirq_gaugeprotect.simulation.mps.state import State, Surroundings
+from cirq_gaugeprotect.simulation.mps.tensors import Cut, bond_of
+from cirq_gaugeprotect.simulation.mps.unitary import Unitary
+from cirq_gaugeprotect.simulation.observables import Observables
+from cirq_gaugeprotect.theory.quench import Quench
+from cirq_gaugeprotect.theory.terms import Term
+
+
+class Update(NamedTuple):
+    """A block, with the gates that end the step before and those of its own step."""
+
+    span: Span
+    late: Unitary
+    own: Unitary
+
+
+class Program:
+    """Nothing here grows faster than the lattice.
+
+    Attributes:
+        spans: Of each gate, and then of each observable.
+        is_ring: Whether the bond from the last tensor to the first is in use.
+    """
+
+    def __init__(self, quench: Quench, layout: Layout, dt: float, order: int) -> None:
+        self.quench, self.layout, self.dt, self.order = quench, layout, dt, order
+        self.gates = schedule.step_terms(quench, dt, order)
+        self.observables = Observables(quench.model)
+        self.spans = [layout.span(term) for term in (*self.gates, *self.observables.terms)]
+        self.is_ring = bool(layout.shared[-1]) or any(sum(s) > len(layout) for s in self.spans)
+
+    @functools.cached_property
+    def widest(self) -> tuple[int, Term]:
+        """The most qubits that one joined tensor owns, and the term that needs them."""
+        pairs = zip(self.spans, (*self.gates, *self.observables.terms), strict=True)
+        widths = ((len(self.layout.qubits(span)[1]), term) for span, term in pairs)
+        return max(widths, key=lambda pair: pair[0])
+
+    @functools.cached_property
+    def readings(self) -> list[tuple[Span, np.ndarray]]:
+        """Where each observable is, and its values there."""
+        pairs = zip(self.spans[len(self.gates) :], self.observables.terms, strict=True)
+        return [(span, self.layout.table(term, span)) for span, term in pairs]
+
+    @functools.cached_property
+    def _layers(self) -> list[list[Update]]:
+        """The first layer of the first step and of the others, the inner ones, and the closing."""
+        layers = schedule.into_blocks(self.layout, self.gates)
+        # Within a block, only what belongs to single tensors can be measured.
+        may_overlap = len(layers) > 1 and all(span.length == 1 for span, _ in self.readings)
+        if may_overlap and (again := schedule.overlapped(self.layout, layers[-1], layers[0])):
+            closing = [block._replace(late=len(block.terms)) for block in layers.pop()]
+        else:
+            again, closing = layers[0], schedule.idle(self.layout)
+        known: dict[Unitary, Unitary] = {}  # Equal blocks share their matrices.
+
+        def update(block: schedule.Block) -> Update:
+            parts = block.terms[: block.late], block.terms[block.late :]
+            both = (Unitary.of(self.layout, block.span, part) for part in parts)
+            return Update(block.span, *(known.setdefault(each, each) for each in both))
+
+        return [list(map(update, each)) for each in (layers[0], again, *layers[1:], closing)]
+
+    def layers(self, step: int, steps: int) -> list[list[Update]]:
+        """The layers that follow `step` of `steps` steps. The first one measures that step."""
+        first, again, *inner, closing = self._cell_layers
+        if step < steps:
+            return [again if step else first, *inner]
+        nothing = Unitary((), ())
+        return [closing if steps else [each._replace(own=nothing) for each in first]]
+
+    @functools.cached_property
+    def _cell_layers(self) -> list[list[Update]]:
+        return [[u for u in layer if u.span.start < self.cell] for layer in self._layers]
+
+    @functools.cached_property
+    def bits(self) -> dict[cirq.Qid, int]:
+        """The initial state, or the likeliest of its basis states."""
+        state, qubits = self.quench.initial_state, self.quench.model.qubits
+        text = state if isinstance(state, str) else f"{np.abs(state).argmax():0{len(qubits)}b}"
+        return dict(zip(qubits, map(int, text), strict=True))
+
+    @functools.cached_property
+    def departures(self) -> list[np.ndarray]:
+        """For each tensor, how many of its generators have left their initial values."""
+        groups = (self.layout.qubits(Span(k, 1)) for k in range(len(self.layout)))
+        counts = [np.zeros([2 ** len(group) for group in each]) for each in groups]
+        for deviation in self.quench.model.deviations:
+            if (span := self.layout.span(deviation)).length == 1:
+                change = self.layout.table(deviation, span) - deviation.value(self.bits)
+                counts[span.start] += np.abs(change) > 1e-9
+        return counts
+
+    @functools.cached_property
+    def cell(self) -> int:
+        """How many tensors to hold: fewer than all only if the state and gates repeat exactly."""
+        size = len(self.layout)
+        if not self.is_ring:
+            return size
+        marks: list[list[Hashable]] = [
+            [counts.shape, counts.tobytes(), self._value(own), self._value(shared)]
+            for counts, own, shared in zip(
+                self.departures, self.layout.own, self.layout.shared, strict=True
+            )
+        ]
+        for number, layer in enumerate(self._layers):
+            for span, late, own in layer:
+                marks[span.start].append((number, span.length, late, own))
+        shifts = range(max(span.length for span in self.spans), size + 1)
+        return next(s for s in shifts if size % s == 0 and marks[s:] == marks[:-s])
+
+    def initial_state(self, cut: Cut) -> tuple[State, float]:
+        """The state, and the most weight that a bond of it has dropped."""
+        layout, vector = self.layout, self.quench.initial_state
+        members, bonds = [], []
+        for k in range(self.cell):
+            own, shared = layout.own[k], layout.shared[k - 1]
+            members.append(np.zeros((1, 2 ** len(own), 1), complex))
+            members[-1][0, self._value(own)] = 1
+            bonds.append(bond_of(int(v == self._value(shared)) for v in range(2 ** len(shared))))
+        state = State(members, bonds)
+        if isinstance(vector, str):
+            return state, 0.0
+        axes = [self.quench.model.position[qubit] for qubit in layout.order]
+        joined = np.array(vector.reshape([2] * len(axes)).transpose(axes)).reshape(1, -1, 1)
+        ones = [np.ones((1, 1), complex)] * len(state)
+        lost, _ = state.replace(Span(0, len(state)), joined, Surroundings(ones, ones), None, cut)
+        return state, lost
+
+    def _value(self, qubits: Sequence[cirq.Qid]) -> int:
+        return functools.reduce(lambda value, qubit: 2 * value + self.bits[qubit], qubits, 0)

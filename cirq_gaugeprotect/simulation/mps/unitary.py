@@ -1,0 +1,97 @@
+"""The gates of one block, as they act on its joined tensor."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from cirq_gaugeprotect.simulation.mps.layout import Layout, Span
+from cirq_gaugeprotect.simulation.mps.tensors import Bond, bond_of, filled, scaled
+from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.terms import Term
+
+_LARGEST_PRODUCT = 2**17  # Entries of the matrices for all of a block's gates at once.
+
+
+@dataclasses.dataclass(frozen=True)
+class Unitary:
+    """Gates on a joined tensor. Equal ones are equal wherever they stand on the lattice.
+
+    Attributes:
+        widths: How many qubits are on its left bond, within it, and on its right bond.
+        gates: For each, the places of its qubits among all those, its strings and its angle.
+    """
+
+    widths: tuple[int, ...]
+    gates: tuple[tuple[tuple[int, ...], terms.Strings, float], ...]
+
+    @staticmethod
+    def of(
+        layout: Layout,
+        span: Span,
+        gates: Sequence[Term],
+    ) -> Unitary:
+        groups = layout.qubits(span)
+        order = [qubit for group in groups for qubit in group]
+        return Unitary(
+            tuple(map(len, groups)),
+            tuple(
+                (tuple(map(order.index, t.qubits)), t.strings, float(t.coefficient)) for t in gates
+            ),
+        )
+
+    def __call__(self, tensor: np.ndarray, left: Bond, right: Bond) -> np.ndarray:
+        if not self.gates:
+            return tensor
+        if (product := self._product) is None:
+            return self._one_by_one(tensor, left, right)
+        result = np.empty(tensor.shape, complex)
+        for a, rows in filled(left):
+            for b, columns in filled(right):
+                np.matmul(product[a, b], tensor[rows, :, columns], out=result[rows, :, columns])
+        return result
+
+    @functools.cached_property
+    def _product(self) -> np.ndarray | None:
+        """A matrix for each value of the two bonds' qubits, unless those are too large."""
+        left, inner, right = (2**width for width in self.widths)
+        if left * right * inner**2 > _LARGEST_PRODUCT:
+            return None
+        start = np.tile(np.eye(inner, dtype=complex), (left, 1, right))
+        result = self._one_by_one(start, bond_of([1] * left), bond_of([inner] * right))
+        return np.ascontiguousarray(result.reshape(left, inner, right, inner).swapaxes(1, 2))
+
+    def _one_by_one(self, tensor: np.ndarray, left: Bond, right: Bond) -> np.ndarray:
+        shape, width = tensor.shape, sum(self.widths)
+        for places, strings, angle in self.gates:
+            gate = _exponential(strings, angle)
+            if gate.ndim == 1:
+                patterns, index = np.arange(2**width), np.zeros(2**width, int)
+                for place in places:
+                    index = 2 * index + (patterns >> width - 1 - place & 1)
+                tensor = scaled(tensor, gate[index].reshape(len(left), shape[1], -1), left, right)
+                continue
+            axes = [1 + place - self.widths[0] for place in places]
+            front = list(range(len(axes)))
+            moved = np.moveaxis(tensor.reshape(shape[0], *[2] * self.widths[1], -1), axes, front)
+            moved = (gate @ moved.reshape(len(gate), -1)).reshape(moved.shape)
+            tensor = np.ascontiguousarray(np.moveaxis(moved, front, axes)).reshape(shape)
+        return tensor
+
+
+@functools.lru_cache(maxsize=256)
+def _exponential(strings: terms.Strings, angle: float) -> np.ndarray:
+    """A matrix with exact zeros between the states that it does not join, or just a diagonal."""
+    if (term := Term((), strings)).is_diagonal:
+        return np.exp(-1j * angle * term.diagonal())
+    matrix = terms.matrix_of(strings)
+    matrix = np.where(np.abs(matrix) > 1e-14 * np.abs(matrix).max(), matrix, 0)
+    if np.count_nonzero(matrix, axis=1).max() > 1:
+        return scipy.linalg.expm(-1j * angle * matrix)
+    sizes = np.abs(matrix).sum(axis=1)  # It joins states in pairs, so any angle is exact.
+    sines = np.sin(angle * sizes) / np.where(sizes, sizes, 1)
+    return np.diag(np.cos(angle * sizes)) - 1j * sines[:, None] * matrix
