@@ -64,6 +64,9 @@ class Server:
         failures: How many of the next jobs fail.
         widest: The most qubits that it simulates, without noise. Wider circuits with two-qubit
             gates give `pattern` with some bits flipped.
+        programs, results: By name, those of one circuit, or the first of a batch.
+        batches: By the name of a program its circuits, and by that of a job its results.
+        tamper: Is called with each result's message before it is sent.
         runs: How often each job was paid for.
         before, after: By method, queues of status codes, or None for no fault, that hit a call
             before or after it took effect.
@@ -76,6 +79,7 @@ class Server:
         self.health, self.recovery_time, self.is_held = "OK", None, False
         self.failures, self.widest, self.pattern, self.longest_ns = 0, 12, 0, LONGEST_NS
         self.programs, self.jobs, self.results, self._codes, self._queue = {}, {}, {}, {}, []
+        self.batches, self._keys, self.tamper = {}, {}, lambda message: None
         self.runs, self.calls = collections.Counter(), collections.Counter()
         self.before, self.after = collections.defaultdict(list), collections.defaultdict(list)
         self.hook, self._lock = lambda method: None, threading.RLock()
@@ -187,10 +191,15 @@ class Server:
         if program.name in self.programs:
             context.abort(Code.ALREADY_EXISTS, "program exists")
         proto = util.unpack_any(program.code, v2.program_pb2.Program())
-        circuit = cirq_google.CIRCUIT_SERIALIZER.deserialize(proto)
-        if program.code.ByteSize() > 10_000_000 or len(circuit) > 10_000:
+        serializer = cirq_google.CIRCUIT_SERIALIZER
+        if proto.keyed_circuits:
+            keys, _, circuits = zip(*serializer.deserialize_multi_program(proto), strict=True)
+        else:
+            keys, circuits = [""], [serializer.deserialize(proto)]
+        if program.code.ByteSize() > 10_000_000 or max(map(len, circuits)) > 10_000:
             context.abort(Code.INVALID_ARGUMENT, "the program is too large")
-        self.programs[program.name], self._codes[program.name] = circuit, program
+        self.programs[program.name], self._codes[program.name] = circuits[0], program
+        self.batches[program.name], self._keys[program.name] = circuits, keys
         return quantum.QuantumProgram(name=program.name)
 
     def _program(self, request, context):
@@ -198,7 +207,7 @@ class Server:
         return program if request.return_code else quantum.QuantumProgram(name=program.name)
 
     def _create_job(self, request, context):
-        job, circuit = request.quantum_job, self.programs[request.parent].freeze()
+        job, circuits = request.quantum_job, [c.freeze() for c in self.batches[request.parent]]
         if job.name in self.jobs:
             context.abort(Code.ALREADY_EXISTS, "job exists")
         key = job.scheduling_config.processor_selector.device_config_selector
@@ -207,37 +216,40 @@ class Server:
         run_context = util.unpack_any(job.run_context, v2.run_context_pb2.RunContext())
         (repetitions,) = [sweep.repetitions for sweep in run_context.parameter_sweeps]
         try:
-            if repetitions > MOST_SHOTS:
+            if repetitions * len(circuits) > MOST_SHOTS:
                 raise ValueError(f"A job may take {MOST_SHOTS} shots.")
-            if not circuit.are_all_measurements_terminal():
+            if not all(circuit.are_all_measurements_terminal() for circuit in circuits):
                 raise ValueError("Measurement must be terminal.")
-            for op in {op for moment in set(circuit) for op in moment}:
+            for op in {op for moment in set().union(*circuits) for op in moment}:
                 chosen.device.validate_operation(op)
         except ValueError as error:
             context.abort(Code.INVALID_ARGUMENT, str(error))
         job.execution_status.state = State.READY
         self.jobs[job.name] = job
-        self._queue.append((job, circuit, repetitions, chosen))
+        self._queue.append((job, circuits, repetitions, chosen))
         if not self.is_held:
             self.advance()
         return job
 
-    def _execute(self, job, circuit, repetitions, chosen):
+    def _execute(self, job, circuits, repetitions, chosen):
         status = job.execution_status
         status.state = State.FAILURE  # So that a fault in this file cannot leave a test waiting.
-        if reason := self._fault(circuit, repetitions, chosen):
+        if reason := self._fault(circuits, repetitions, chosen):
             status.failure.error_message = reason
             status.failure.error_code = "SYSTEM_ERROR" if "fridge" in reason else "INVALID_PROGRAM"
         else:
             self.runs[job.name] += 1
-            self.results[job.name] = self._sample(circuit, repetitions), circuit[-1:]
+            seeds = [len(self.runs) + 10**6 * position for position in range(len(circuits))]
+            results = list(map(self._sample, circuits, [repetitions] * len(circuits), seeds))
+            self.results[job.name] = results[0], circuits[0][-1:]
+            self.batches[job.name] = results
             status.state = State.SUCCESS
 
-    def _fault(self, circuit, repetitions, chosen):
+    def _fault(self, circuits, repetitions, chosen):
         if self.failures:
             self.failures -= 1
             return "the fridge warmed up"
-        ops = {op for moment in set(circuit) for op in moment}
+        ops = {op for moment in set().union(*circuits) for op in moment}
         metrics = dict(chosen.calibration).get("cz_inferred_gate_error_pauli")
         for op in ops if metrics else ():
             if op.gate == cirq.CZ and not (op.qubits in metrics or op.qubits[::-1] in metrics):
@@ -245,17 +257,20 @@ class Server:
         families = chosen.device.metadata.gate_durations.items()
         ns = {g: [t.total_nanos() for f, t in families if g in f] for g in {op.gate for op in ops}}
         ns |= {g: [g.duration.total_nanos()] for g in ns if isinstance(g, cirq.WaitGate)}
-        if sum(max((min(ns[op.gate]) for op in m), default=0) for m in circuit) > self.longest_ns:
-            return "Program too long"
-        if cirq_google.engine.estimate_run_time(circuit, repetitions) > MOST_SECONDS:
+        for circuit in circuits:
+            lengths = (max((min(ns[op.gate]) for op in moment), default=0) for moment in circuit)
+            if sum(lengths) > self.longest_ns:
+                return "Program too long"
+        sweeps = [None] * len(circuits)
+        if cirq_google.engine.estimate_run_batch_time(circuits, sweeps, repetitions) > MOST_SECONDS:
             return "The job ran for too long"
         return None
 
-    def _sample(self, circuit, repetitions):
+    def _sample(self, circuit, repetitions, seed):
         (measurement,) = [op for op in circuit[-1] if cirq.is_measurement(op)]
         is_product = all(len(op.qubits) == 1 for moment in circuit[:-1] for op in moment)
         if len(circuit.all_qubits()) <= self.widest and not is_product:
-            return cirq.Simulator(seed=len(self.runs)).run(circuit, repetitions=repetitions)
+            return cirq.Simulator(seed=seed).run(circuit, repetitions=repetitions)
         if is_product:
             states = {qubit: np.array([1, 0]) for qubit in circuit.all_qubits()}
             for op in circuit[:-1].all_operations():
@@ -263,7 +278,7 @@ class Server:
             ones = np.array([abs(states[qubit][1]) ** 2 for qubit in measurement.qubits])
         else:
             ones = np.abs(np.broadcast_to(self.pattern, len(measurement.qubits)) - 0.02)
-        bits = np.random.default_rng(len(self.runs)).random((repetitions, len(ones))) < ones
+        bits = np.random.default_rng(seed).random((repetitions, len(ones))) < ones
         return cirq.ResultDict(measurements={cirq.measurement_key_name(measurement): bits})
 
     def _job(self, request, context):
@@ -273,6 +288,10 @@ class Server:
         return job
 
     def _result(self, request, context):
-        result, last = self.results[request.parent]
-        proto = v2.results_to_proto([[result]], v2.find_measurements(last))
+        sweeps = [[result] for result in self.batches[request.parent]]
+        proto = v2.results_to_proto(sweeps, v2.find_measurements(self.results[request.parent][1]))
+        keys = self._keys[request.parent.split("/jobs/")[0]]
+        for sweep, key in zip(proto.sweep_results, keys, strict=True):
+            sweep.parameterized_results[0].params.key = key
+        self.tamper(proto)
         return quantum.QuantumResult(result=util.pack_any(proto))

@@ -1,16 +1,19 @@
 """The files beside a run's manifest.
 
 Circuits and calibrations are compressed Cirq JSON, named by a hash of their content. Shots are
-packed bits with their job's id.
+packed bits with their job's id and position.
 """
 
 from __future__ import annotations
 
+import concurrent.futures
+import contextlib
 import functools
 import gzip
 import hashlib
 import io
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +21,25 @@ import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _files
+from cirq_gaugeprotect.execution.jobs import Job
+
+_WRITERS = 8  # A disk flushes several files in little more time than one.
 
 
 def store(directory: Path, folder: str, value: Any) -> str:
     """Writes a value, and returns its path within the directory."""
-    name, data = encoded(folder, value)
-    if _read(directory / name) is None:
-        (directory / folder).mkdir(exist_ok=True)
-        _files.write_atomically(directory / name, gzip.compress(data, 6, mtime=0))
-    return name
+    return _write(directory, *encoded(folder, value))
+
+
+def store_all(directory: Path, folder: str, values: Iterable[Any]) -> list[str]:
+    """`store` for many values, whose waits for the disk overlap."""
+    writes: list[concurrent.futures.Future[str]] = []
+    with concurrent.futures.ThreadPoolExecutor(_WRITERS) as pool:
+        for value in values:
+            writes.append(pool.submit(_write, directory, *encoded(folder, value)))
+            if len(writes) > _WRITERS:  # So that few texts wait in memory.
+                writes[-_WRITERS - 1].result()
+    return [write.result() for write in writes]
 
 
 def encoded(folder: str, value: Any) -> tuple[str, bytes]:
@@ -42,26 +55,47 @@ def load(path: Path) -> Any:
     return None if data is None else cirq.read_json(json_text=data.decode())
 
 
-def encode_shots(job_id: str, bits: np.ndarray) -> bytes:
+def encode_shots(job: Job, bits: np.ndarray) -> bytes:
+    arrays: dict[str, Any] = {"packed_bits": np.packbits(bits, axis=1), "job_id": job.job_id}
+    if job.bundle_size > 1:
+        arrays["position"] = job.position
+    if job.approximation_error:  # No kill may leave approximate shots that do not say so.
+        arrays["approximation_error"] = job.approximation_error
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, packed_bits=np.packbits(bits, axis=1), job_id=np.array(job_id))
+    np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
 
 
-def load_shots(path: Path, job_id: str, width: int) -> np.ndarray | None:
+def approximation_error(path: Path) -> float:
+    """What a file of shots says of itself. If it is damaged, `load_shots` will tell."""
+    with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as arrays:
+        return float(arrays.get("approximation_error", 0.0))
+    return 0.0
+
+
+def load_shots(path: Path, job: Job, width: int) -> np.ndarray | None:
     """Returns None if the file is not as it was written, or is another job's."""
     data = path.read_bytes()
     try:
         # The archive checks a CRC of each array as it is read.
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-            packed, owner = arrays["packed_bits"], str(arrays["job_id"])
-        if owner == job_id and packed.shape[1:] == (-(-width // 8),) and len(packed):
+            packed = arrays["packed_bits"]
+            owner = str(arrays["job_id"]), int(arrays.get("position", 0))
+        is_own = owner == (job.job_id, job.position)
+        if is_own and packed.shape[1:] == (-(-width // 8),) and len(packed):
             return np.unpackbits(packed, axis=1, count=width).view(bool)
     except MemoryError:
         raise
     except Exception:  # A damaged archive can fail in zipfile, zlib or numpy, in many ways.
         pass
     return None
+
+
+def _write(directory: Path, name: str, data: bytes) -> str:
+    if _read(path := directory / name) is None:
+        path.parent.mkdir(exist_ok=True)
+        _files.write_atomically(path, gzip.compress(data, 6, mtime=0))
+    return name
 
 
 def _read(path: Path) -> bytes | None:

@@ -9,11 +9,12 @@ import cirq
 import numpy as np
 
 from cirq_gaugeprotect.devices.device import Device
+from cirq_gaugeprotect.execution import bundles
 from cirq_gaugeprotect.execution.jobs import Failure, Job, Outcome
 from cirq_gaugeprotect.execution.virtual import VirtualSampler
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 
-Work = Iterable[tuple[Job, cirq.AbstractCircuit]]
+Work = Iterable[tuple[Job, cirq.AbstractCircuit]]  # A bundle comes whole and in order.
 Report = Callable[[str], None]
 
 
@@ -72,13 +73,41 @@ class SamplerBackend:
         """A sampler's limits are its own to check."""
 
     def run(self, work: Work, report: Report) -> Iterator[tuple[Job, Outcome]]:
-        for job, circuit in work:
-            try:
-                result = self._sampler.run(circuit.unfreeze(), repetitions=job.repetitions)
-            except RuntimeError as error:
-                if not (failure := Failure(str(error))).is_too_long:
-                    raise
-                yield job, failure
+        for jobs, circuits in bundles.in_turn(work):
+            size = _batch_size(self._sampler) or len(jobs)
+            for start in range(0, len(jobs), size):
+                yield from self._together(jobs[start:][:size], circuits[start:][:size])
+
+    def _together(
+        self, jobs: list[Job], circuits: list[cirq.AbstractCircuit]
+    ) -> Sequence[tuple[Job, Outcome]]:
+        programs, shots = [circuit.unfreeze() for circuit in circuits], jobs[0].repetitions
+        try:
+            if len(jobs) == 1:
+                results = [self._sampler.run(programs[0], repetitions=shots)]
             else:
-                job.approximation_error = getattr(result, "approximation_error", 0.0)
-                yield job, result.measurements[MEASUREMENT_KEY]
+                batch = self._sampler.run_batch(programs, repetitions=shots)
+                results = [result for sweep in batch for result in sweep]
+        except RuntimeError as error:
+            if not (failure := Failure(str(error))).is_too_long:
+                raise
+            return bundles.failed(jobs, failure)
+        if len(results) != len(jobs):
+            return bundles.failed(jobs, bundles.miscounted(len(results), len(jobs)))
+        pairs = list(zip(jobs, results, strict=True))
+        for job, result in pairs:
+            job.approximation_error = getattr(result, "approximation_error", 0.0)
+        return [(job, result.measurements[MEASUREMENT_KEY]) for job, result in pairs]
+
+
+def _batch_size(sampler: cirq.Sampler) -> int | None:
+    """How many circuits it runs as one job, or None for any number.
+
+    Cirq's own `run_batch` saves nothing, and drops the finished results if a later one raises.
+    """
+    ways = {f"run{kind}{how}" for kind in ("", "_sweep", "_batch") for how in ("", "_async")}
+    # An inherited `run_batch` might go round what a subclass does in its `run_sweep`.
+    owner = next(cls for cls in type(sampler).__mro__ if ways & vars(cls).keys())
+    if owner is cirq.Sampler or not {"run_batch", "run_batch_async"} & vars(owner).keys():
+        return 1
+    return getattr(sampler, "_jobs_per_batch", None)  # Google's sampler has no public name for it.

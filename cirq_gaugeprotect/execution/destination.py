@@ -18,7 +18,7 @@ from cirq_gaugeprotect._version import __version__
 from cirq_gaugeprotect.devices import live
 from cirq_gaugeprotect.devices.connection import SubmissionError
 from cirq_gaugeprotect.devices.device import Device, DeviceLike
-from cirq_gaugeprotect.execution import archive, recovery, submission
+from cirq_gaugeprotect.execution import archive, bundles, recovery, submission
 from cirq_gaugeprotect.execution.backends import Backend, SamplerBackend, VirtualBackend
 from cirq_gaugeprotect.execution.engine_backend import EngineBackend
 from cirq_gaugeprotect.execution.jobs import Task
@@ -71,7 +71,8 @@ class Destination(contextlib.ExitStack):
         elif (engine := self._stored_engine) is None:
             self._is_collected = not self.dry and recovery.salvage(run, self.progress)
         elif self.dry:
-            self.sent = {job.number for job in run.pending() if engine.needs_no_sending(job)}
+            known = (b for b in bundles.grouped(run.pending()) if engine.needs_no_sending(b[0]))
+            self.sent = {job.number for bundle in known for job in bundle}
         else:
             submission.collect(run, engine, True, self.progress)
             self._is_collected = True

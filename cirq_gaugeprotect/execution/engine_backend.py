@@ -1,7 +1,8 @@
 """Runs jobs on Quantum Engine under ids that were saved beforehand.
 
 Engine refuses a second program or job of the same id. So every request here is safe to repeat,
-whether or not an earlier attempt got through, and no job can be paid for twice.
+whether or not an earlier attempt got through, and no job can be paid for twice. A bundle of our
+jobs is one job there.
 """
 
 from __future__ import annotations
@@ -16,12 +17,13 @@ from http import HTTPStatus
 
 import cirq
 import cirq_google
+from cirq_google.api import v2
 
 from cirq_gaugeprotect.devices.connection import Connection, Refusal, Revision, SubmissionError
-from cirq_gaugeprotect.execution import limits
+from cirq_gaugeprotect.execution import bundles, engine_results, limits
 from cirq_gaugeprotect.execution.backends import Report, Work
+from cirq_gaugeprotect.execution.engine_results import Outcomes
 from cirq_gaugeprotect.execution.jobs import Failure, Job, Outcome
-from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 
 NAME = "Quantum Engine project "
 _IN_FLIGHT = 10  # Enough to keep the device busy, and all that runs on after an interruption.
@@ -56,11 +58,11 @@ class EngineBackend:
 
         Either way it goes on to collect the jobs in flight.
         """
-        unsent, failures, pause = iter(work), 0, 0.0
-        in_flight: list[Job] = []
+        unsent, failures, pause = bundles.in_turn(work), 0, 0.0
+        in_flight: list[list[Job]] = []
         is_sending = True
         while in_flight or is_sending:
-            ended: list[tuple[Job, Outcome]] = []
+            ended: list[tuple[list[Job], Outcomes]] = []
             while is_sending and not ended and len(in_flight) < _IN_FLIGHT:
                 if not (following := next(unsent, None)):
                     is_sending = False
@@ -70,19 +72,19 @@ class EngineBackend:
                 except SubmissionError as error:
                     if not error.is_outage:
                         with contextlib.suppress(SubmissionError):
-                            yield from self.collect(in_flight, True, report)
+                            yield from self.collect([*itertools.chain(*in_flight)], True, report)
                     raise
                 ended += [(following[0], refusal)] if refusal else []
                 in_flight += [] if refusal else [following[0]]
             pause = min(max(2 * pause, 0.05), 5.0)
-            for job, outcome in itertools.chain(ended, self._poll(in_flight, True)):
+            for bundle, outcomes in itertools.chain(ended, self._poll(in_flight, True)):
                 pause = 0.0
-                if not isinstance(outcome, Failure):
+                if not isinstance(outcomes, Failure):
                     failures = 0
-                elif not outcome.is_too_long:
+                elif not outcomes.is_too_long:
                     failures += 1
                 is_sending &= failures < _FAILURES_IN_A_ROW
-                yield job, outcome
+                yield from engine_results.each(bundle, outcomes)
             is_sending &= not self._held
             if pause and in_flight:
                 self._wait(in_flight, pause, report)
@@ -92,11 +94,12 @@ class EngineBackend:
         self, jobs: Sequence[Job], wait: bool, report: Report
     ) -> Iterator[tuple[Job, Outcome]]:
         """Yields the outcomes of those jobs that Engine has. It sends nothing."""
-        open_jobs, pause = list(jobs), 0.05
+        open_jobs, pause = bundles.grouped(jobs), 0.05
         while open_jobs:
-            before = [self._states.get(job.job_id) for job in open_jobs]
-            yield from self._poll(open_jobs, False)
-            if open_jobs and before == [self._states[job.job_id] for job in open_jobs]:
+            before = [self._states.get(bundle[0].job_id) for bundle in open_jobs]
+            for bundle, outcomes in self._poll(open_jobs, False):
+                yield from engine_results.each(bundle, outcomes)
+            if open_jobs and before == [self._states[bundle[0].job_id] for bundle in open_jobs]:
                 if not wait:
                     break
                 self._wait(open_jobs, pause, report)
@@ -128,15 +131,20 @@ class EngineBackend:
         self._states[remote.job_id] = state
         return state
 
-    def _send(self, job: Job, circuit: cirq.AbstractCircuit) -> Failure | None:
-        link, exists = self._connection, (HTTPStatus.CONFLICT,)
+    def _send(self, bundle: list[Job], circuits: list[cirq.AbstractCircuit]) -> Failure | None:
+        job, link, exists = bundle[0], self._connection, (HTTPStatus.CONFLICT,)
+        code = (
+            dict(zip(engine_results.keys_of(job), circuits, strict=True))
+            if bundle[1:]
+            else circuits[0]
+        )
         assert self._revision is not None
         options = {"job_id": job.job_id, "repetitions": job.repetitions, **self._revision.selector}
         program = link.engine.get_program(job.program_id)
         try:
             link.call(
                 "send a program",
-                lambda: link.engine.create_program(circuit, job.program_id),
+                lambda: link.engine.create_program(code, job.program_id),
                 exists,
             )
             link.call("start a job", lambda: program.run_sweep(link.processor, **options), exists)
@@ -145,18 +153,18 @@ class EngineBackend:
             return None if self._ask(self._remote(job)) else Failure(str(refusal))
         return None
 
-    def _poll(self, jobs: list[Job], is_sent: bool) -> Iterator[tuple[Job, Outcome]]:
+    def _poll(self, jobs: list[list[Job]], is_sent: bool) -> Iterator[tuple[list[Job], Outcomes]]:
         """Yields the jobs that have ended. Only those that are queued or running stay listed."""
-        for job in list(jobs):
-            remote = self._remote(job)
-            outcome: Outcome | None = None
+        for bundle in list(jobs):
+            remote = self._remote(job := bundle[0])
+            outcome: Outcomes | None = None
             state = None
             try:
                 state = self._ask(remote)
                 if state in ("FAILURE", "CANCELLED"):
                     outcome = Failure(": ".join(remote.failure() or [state]))
                 elif state == "SUCCESS":
-                    outcome = self._shots(remote)
+                    outcome = self._shots(job)
                 elif state is not None:
                     continue
                 elif is_sent:
@@ -165,26 +173,29 @@ class EngineBackend:
                 if error.is_outage and state is None:
                     raise
                 self._held.append(error)
-            jobs.remove(job)
+            jobs.remove(bundle)
             if outcome is not None:
-                yield job, outcome
+                yield bundle, outcome
 
-    def _shots(self, remote: cirq_google.EngineJob) -> Outcome:
-        results = self._connection.call("fetch a job's shots", remote.results, _ABSENT)
-        if not results:
-            return Failure("Quantum Engine no longer has its shots")
-        bits = results[0].measurements.get(MEASUREMENT_KEY)
-        return Failure("Its result lacks the measurement") if bits is None else bits
+    def _shots(self, job: Job) -> Outcomes:
+        # The client's own results drop the keys that say which circuit each belongs to.
+        engine = self._connection.engine
+        ids = engine.project_id, job.program_id, job.job_id
+        answer = self._connection.call(
+            "fetch a job's shots", lambda: engine.context.client.get_job_results(*ids), _ABSENT
+        )
+        message = v2.result_pb2.Result.FromString(answer.result.value if answer else b"")
+        return engine_results.matched(message, job)
 
     def _raise_held(self) -> None:
         held, self._held = self._held, []
         if held:
             raise held[0]
 
-    def _wait(self, jobs: Sequence[Job], seconds: float, report: Report) -> None:
+    def _wait(self, jobs: Sequence[list[Job]], seconds: float, report: Report) -> None:
         if time.monotonic() - self._health_time >= _HEALTH_SECONDS:
             self._health, self._health_time = self._connection.health(), time.monotonic()
-        counts = collections.Counter(_in_words(self._states[job.job_id]) for job in jobs)
+        counts = collections.Counter(_in_words(self._states[job.job_id]) for job, *_ in jobs)
         states = ", ".join(f"{count} {state}" for state, count in sorted(counts.items()))
         report(f"Waiting for jobs: {states}; {self._health}")
         time.sleep(seconds)

@@ -43,6 +43,8 @@ class Job:
         run: The index of the call that sent it, in the manifest's list of them.
         time: When it was sent or, if that call saw it end, when it did. In seconds since 1970.
         approximation_error: Of a virtual device that did not sample it exactly.
+        position: Its place among the `bundle_size` jobs that share its ids, and so are one program
+            and one job on Engine.
     """
 
     number: int
@@ -60,9 +62,14 @@ class Job:
     run: int | None = None
     time: float | None = None
     approximation_error: float = 0.0
+    position: int = 0
+    bundle_size: int = 1
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "task": {**vars(self.task), "variant": dict(self.task.variant)}}
+        content = {**vars(self), "task": {**vars(self.task), "variant": dict(self.task.variant)}}
+        if self.bundle_size == 1:
+            del content["position"], content["bundle_size"]
+        return content
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Job:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import collections
+import functools
 import math
 import time
-import uuid
 from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 
 import cirq
 import numpy as np
 
 from cirq_gaugeprotect.compiler.resources import count_resources
-from cirq_gaugeprotect.execution import limits
+from cirq_gaugeprotect.execution import bundles, limits
 from cirq_gaugeprotect.execution.jobs import Job, State, Task
 from cirq_gaugeprotect.execution.run_directory import Run
 
@@ -41,6 +41,7 @@ class Planner:
     ) -> None:
         self._run, self.circuit_of, self._companions = run, circuit_of, companions
         self._seed, self._drifts = seed, drifts
+        self._gates = functools.cache(_two_qubit_gates)  # Variants share these layers.
 
     def plan(self, wanted: Mapping[Task, int], sent: Container[int] = ()) -> list[Job]:
         """Returns the jobs that bring each task to its number of shots, in the order to send.
@@ -54,13 +55,12 @@ class Planner:
         def is_open(job: Job) -> bool:
             return job.task in tasks and job.number not in sent
 
-        for job in list(filter(is_open, run.jobs)):
-            # A replacement finishes an earlier call's work, and so belongs to that call's batch.
-            if job.state == State.FAILED or (
-                job.state == State.PLANNED and job.repetitions > self._most_shots(job.task)
-            ):
-                job.state = State.REPLACED
-                self._add({job.task: job.repetitions}, job.batch)
+        for bundle in bundles.grouped(filter(is_open, run.jobs)):
+            if failed := [job for job in bundle if job.state == State.FAILED]:
+                self.replace(failed)
+            for job in bundle:
+                if job.state == State.PLANNED and job.repetitions > self._most_shots(job.task):
+                    self.replace([job])
         missing = collections.Counter({task: wanted[task] for task in wanted if task in tasks})
         for job in run.jobs:
             if job.state in (State.PLANNED, State.DONE):
@@ -80,6 +80,17 @@ class Planner:
                 job.state = State.REPLACED
         due = filter(is_open, run.pending())
         return sorted(due, key=lambda job: job.task not in self._companions)
+
+    def replace(self, jobs: Sequence[Job]) -> list[Job]:
+        """Returns new jobs for these of one bundle."""
+        shots = collections.Counter[Task]()
+        for job in jobs:
+            job.state = State.REPLACED
+            shots[job.task] += job.repetitions
+        # Google warns that large batches fail, so one that did is not tried again as it was.
+        most = None if jobs[0].failure == bundles.SHARED.reason else -(-jobs[0].bundle_size // 2)
+        # A replacement finishes earlier work, and so belongs to that work's batch.
+        return self._add(shots, jobs[0].batch, most)
 
     def late(self, jobs: Sequence[Job]) -> list[Job]:
         """Those of these unsent jobs whose calibration has gone stale."""
@@ -115,28 +126,24 @@ class Planner:
     def _most_shots(self, task: Task) -> int:
         return limits.most_shots(self.circuit_of(task), len(self._run.header["qubits"]))
 
-    def _add(self, shots: Mapping[Task, int], batch: int) -> list[Job]:
+    def _add(self, shots: Mapping[Task, int], batch: int, most: int | None = None) -> list[Job]:
         pieces, jobs, first = [], self._run.jobs, len(self._run.jobs)
         for task, total in shots.items():
-            count = -(-total // self._most_shots(task))
-            resources = count_resources(self.circuit_of(task), None)
-            pieces += [(task, (total + k) // count, resources) for k in range(count)]
+            count, circuit = -(-total // self._most_shots(task)), self.circuit_of(task)
+            gates = sum(self._gates(m) for m in circuit if len(m.qubits) > len(m))
+            pieces += [
+                Job(0, task, batch, (total + k) // count, "", "", self._seed, gates, len(circuit))
+                for k in range(count)
+            ]
+        packed = bundles.packed(pieces, self.circuit_of, len(self._run.header["qubits"]), most)
         # A drifting device must not look like a trend in depth.
-        for index in np.random.default_rng([self._seed, first]).permutation(len(pieces)):
-            task, repetitions, resources = pieces[index]
-            # The ids are random, so that a copy of a directory never takes the original's shots.
-            name = f"gaugeprotect-{uuid.uuid4().hex}"
-            jobs.append(
-                Job(
-                    number=len(jobs) + 1,
-                    task=task,
-                    batch=batch,
-                    repetitions=repetitions,
-                    program_id=name,
-                    job_id=f"{name}-job",
-                    seed=self._seed,
-                    two_qubit_gates=resources.two_qubit_gates,
-                    depth=resources.depth,
-                )
-            )
+        for index in np.random.default_rng([self._seed, first]).permutation(len(packed)):
+            bundles.name(packed[index])
+            for job in packed[index]:
+                job.number = len(jobs) + 1
+                jobs.append(job)
         return jobs[first:]
+
+
+def _two_qubit_gates(moment: cirq.Moment) -> int:
+    return count_resources(cirq.FrozenCircuit.from_moments(moment), None).two_qubit_gates

@@ -103,7 +103,9 @@ class Run:
         jobs = list(map(Job.from_dict, header.pop("jobs")))
         run = cls(directory, header, jobs, _names={j.task: j.circuit for j in jobs if j.circuit})
         for job in filter(run.has_shots, jobs):
-            job.state = State.DONE  # The manifest is not rewritten after every job.
+            if job.state != State.DONE:  # The manifest is not rewritten after every job.
+                job.state, stated = State.DONE, archive.approximation_error(run.path_of(job))
+                job.approximation_error = stated or job.approximation_error
         for stray in files - set(map(run.path_of, jobs)):
             raise DamagedRunError(
                 f"{stray} belongs to no job in {path}. Restore the newest {_MANIFEST}, or move the "
@@ -117,12 +119,13 @@ class Run:
             return
         while self._restored:
             archive.store(self.directory, "circuits", self._restored.pop())
-        for job in self.jobs:
-            if job.state == State.PLANNED and not job.circuit and job.task in self._circuits:
-                if job.task not in self._names:
-                    circuit = self._circuits[job.task]
-                    self._names[job.task] = archive.store(self.directory, "circuits", circuit)
-                job.circuit = self._names[job.task]
+        unnamed = (job for job in self.jobs if job.state == State.PLANNED and not job.circuit)
+        due = [job for job in unnamed if job.task in self._circuits]
+        new = {job.task: self._circuits[job.task] for job in due if job.task not in self._names}
+        names = archive.store_all(self.directory, "circuits", new.values())
+        self._names.update(zip(new, names, strict=True))
+        for job in due:
+            job.circuit = self._names[job.task]
         jobs = [job.to_dict() for job in self.jobs]
         content = {"format": FORMAT, **self.header, "version": VERSION, "jobs": jobs}
         text = json.dumps({**content, "sha256": _checksum(content)}, indent=1)
@@ -165,7 +168,7 @@ class Run:
     def write_shots(self, job: Job, bits: np.ndarray) -> None:
         if self.directory is not None:
             self.path_of(job).parent.mkdir(exist_ok=True)
-            _files.write_atomically(self.path_of(job), archive.encode_shots(job.job_id, bits))
+            _files.write_atomically(self.path_of(job), archive.encode_shots(job, bits))
         self._shots[job.number], job.state = bits.astype(bool), State.DONE
 
     def read_shots(self, job: Job) -> np.ndarray:
@@ -174,7 +177,7 @@ class Run:
             path = self.path_of(job)
             if not path.exists():
                 raise DamagedRunError(f"{path} is missing. Run the experiment again to refill it.")
-            if (bits := archive.load_shots(path, job.job_id, len(self.header["qubits"]))) is None:
+            if (bits := archive.load_shots(path, job, len(self.header["qubits"]))) is None:
                 raise DamagedRunError(
                     f"{path} is damaged. Restore it, or move it away and run the experiment again: "
                     "Quantum Engine returns a finished job's shots without running it twice."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import dataclasses
 from pathlib import Path
@@ -13,9 +14,9 @@ from cirq_gaugeprotect import _checks, _files
 from cirq_gaugeprotect.devices import live
 from cirq_gaugeprotect.devices.connection import Connection, Refusal, SubmissionError
 from cirq_gaugeprotect.devices.device import DeviceLike
-from cirq_gaugeprotect.execution import recovery, submission
+from cirq_gaugeprotect.execution import bundles, recovery, submission
 from cirq_gaugeprotect.execution.engine_backend import EngineBackend
-from cirq_gaugeprotect.execution.jobs import State
+from cirq_gaugeprotect.execution.jobs import Job, State
 from cirq_gaugeprotect.execution.run_directory import Run, directory_of, sole_writer
 
 
@@ -28,6 +29,7 @@ class RunStatus:
         jobs: A row per job, with its number, label, shots, state and failure. The state is
             "on disk", "not sent", "queued", "running", "finished, not fetched", "failed",
             "cancelled", "too long", "replaced", or "unknown" if Engine could not be asked.
+            Variants that go as one job and are in one state have one row, with the first's number.
         health: The processor's, in words, if any job is still open on Quantum Engine.
         fetched: How many jobs this call collected.
     """
@@ -120,23 +122,34 @@ def _status(run: Run, connection: Connection | None) -> RunStatus:
     if connection is not None and states:
         states, backend = dict.fromkeys(states, "unknown"), EngineBackend(connection)
         try:
-            for job in run.pending():
+            for bundle in bundles.grouped(run.pending()):
                 with contextlib.suppress(Refusal):
-                    states[job.number] = backend.state_of(job)
+                    state = backend.state_of(bundle[0])
+                    states |= {job.number: state for job in bundle}
             health = connection.health()
         except SubmissionError as error:
             _checks.warn(f"The state of some jobs is unknown. {error}")
     words = {State.DONE: "on disk", State.TOO_LONG: "too long"}
+    alike = collections.defaultdict(list)
+    for job in run.jobs:
+        state = states.get(job.number) or words.get(job.state, job.state.value)
+        alike[job.job_id, state, job.failure].append(job)
     rows = [
         {
-            "job": job.number,
-            "label": ", ".join([job.task.label, *(f"{k} {v:g}" for k, v in job.task.variant)]),
-            "shots": job.repetitions,
-            "state": states.get(job.number) or words.get(job.state, job.state.value),
-            "failure": job.failure,
+            "job": jobs[0].number,
+            "label": _label(jobs),
+            "shots": sum(job.repetitions for job in jobs),
+            "state": state,
+            "failure": failure,
         }
-        for job in run.jobs
+        for (_, state, failure), jobs in alike.items()
     ]
     experiment = run.header["experiment"]
     where = f"{experiment['device']} ({experiment['backend']})"
     return RunStatus(where, pd.DataFrame(rows), health)
+
+
+def _label(jobs: list[Job]) -> str:
+    task = jobs[0].task
+    shared = [f"{k} {v:g}" for k, v in task.variant if all((k, v) in j.task.variant for j in jobs)]
+    return ", ".join([task.label, *shared, *[f"{len(jobs)} variants"] * (len(jobs) > 1)])

@@ -17,7 +17,7 @@ import numpy as np
 from cirq_gaugeprotect import _machine
 from cirq_gaugeprotect._progress import progress_bar, status_line
 from cirq_gaugeprotect.devices.connection import SubmissionError
-from cirq_gaugeprotect.execution import archive
+from cirq_gaugeprotect.execution import archive, bundles
 from cirq_gaugeprotect.execution.backends import Backend
 from cirq_gaugeprotect.execution.engine_backend import EngineBackend
 from cirq_gaugeprotect.execution.jobs import Failure, Job, Outcome, State
@@ -31,25 +31,36 @@ def run_jobs(run: Run, jobs: list[Job], planner: Planner, backend: Backend, prog
     Raises:
         SubmissionError: After all other jobs have finished, if some failed.
     """
-    for job in jobs:
-        job.state, job.run, job.time = State.PLANNED, len(run.header["runs"]) - 1, None
-    run.save()
-    failed, planned = [], len(run.jobs)
+    failed, first, planned = set(), jobs, len(run.jobs)
     with progress_bar(progress, sum(job.repetitions for job in jobs), "Sampling", "shot") as bar:
-        for job, outcome in backend.run(_feed(run, jobs, planner), status_line(progress, bar)):
-            job.time = time.time()
-            _record(run, job, outcome)
-            failed += [job] * (job.state == State.FAILED)
-            if job.state == State.TOO_LONG:
-                planner.close_too_long(other for other in jobs if other.time is None)
-            bar.total += job.repetitions * (job.number > planned)  # A new calibration.
-            bar.update(job.repetitions)
+        while jobs:
+            for job in jobs:
+                job.state, job.run, job.time = State.PLANNED, len(run.header["runs"]) - 1, None
+            for bundle in bundles.grouped(jobs):
+                bundles.rename_if_partial(bundle)
+            run.save()
+            spared = []
+            for job, outcome in backend.run(_feed(run, jobs, planner), status_line(progress, bar)):
+                job.time = time.time()
+                _record(run, job, outcome)
+                if outcome is bundles.SHARED:
+                    spared.append(job)
+                elif job.state == State.FAILED:
+                    failed.add(job.number)
+                elif job.state == State.TOO_LONG:
+                    planner.close_too_long(other for other in jobs if other.time is None)
+                bar.total += job.repetitions * (job.number > planned)  # Added on the way.
+                bar.update(job.repetitions)
+            # Each round leaves out the deepest circuits of the last, so the rounds end.
+            again = [job for bundle in bundles.grouped(spared) for job in planner.replace(bundle)]
+            planner.close_too_long(again)
+            jobs = [] if failed else [job for job in again if job.state == State.PLANNED]
     run.save()
-    if failed:
+    if lost := bundles.grouped(job for job in run.jobs if job.number in failed):
+        total, job = len(bundles.grouped([*first, *run.jobs[planned:]])), lost[0][0]
         raise SubmissionError(
-            f"{len(failed)} of {len(jobs) + len(run.jobs) - planned} jobs failed; the first, for "
-            f"{failed[0].task.label!r}: {failed[0].failure.rstrip('.')}. All finished shots are "
-            "saved. Run again for the rest."
+            f"{len(lost)} of {total} jobs failed; the first, for {job.task.label!r}: "
+            f"{job.failure.rstrip('.')}. All finished shots are saved. Run again for the rest."
         )
 
 
@@ -61,7 +72,7 @@ def collect(run: Run, backend: EngineBackend, wait: bool, progress: bool) -> int
         for job, outcome in backend.collect(jobs, wait, status_line(progress, bar)):
             _record(run, job, outcome)
             bar.update()
-    return sum(map(run.has_shots, jobs))
+    return len(bundles.grouped(filter(run.has_shots, jobs)))
 
 
 def require_space(run: Run, jobs: Sequence[Job]) -> None:
@@ -87,20 +98,23 @@ def require_space(run: Run, jobs: Sequence[Job]) -> None:
 def _feed(
     run: Run, jobs: Sequence[Job], planner: Planner
 ) -> Iterator[tuple[Job, cirq.AbstractCircuit]]:
-    """Hands out each job when the back end is ready for it, after a new calibration if need be."""
-    queue = collections.deque(jobs)
+    """Hands out each bundle when the back end is ready for it, after any new calibration."""
+    queue = collections.deque(bundles.grouped(jobs))
     while queue:
         turn = []
-        if queue[0].state == State.PLANNED and planner.late([queue[0]]):
-            turn = planner.start_batch(planner.late([j for j in queue if j.state == State.PLANNED]))
+        if late := planner.late([job for job in queue[0] if job.state == State.PLANNED]):
+            unsent = [job for bundle in queue for job in bundle if job.state == State.PLANNED]
+            turn = planner.start_batch(planner.late(unsent))
             for job in turn:
-                job.run = queue[0].run
-        for job in (*turn, queue.popleft()):
-            if job.state == State.PLANNED:
+                job.run = late[0].run
+        for bundle in (*bundles.grouped(turn), queue.popleft()):
+            due = [job for job in bundle if job.state == State.PLANNED]
+            for job in due:
                 job.time = time.time()
-                if job.task.owner:  # Its ids may be new, and its age must outlive a kill.
-                    run.save()
-                yield job, planner.circuit_of(job.task)
+            # A calibration's ids may be new too, and its age must outlive a kill.
+            if due and (bundles.rename_if_partial(due) or due[0].task.owner):
+                run.save()
+            yield from ((job, planner.circuit_of(job.task)) for job in due)
 
 
 def _record(run: Run, job: Job, outcome: Outcome) -> None:
@@ -109,12 +123,13 @@ def _record(run: Run, job: Job, outcome: Outcome) -> None:
             return _keep(run, job, outcome)
         outcome = Failure(f"It returned bits of the shape {outcome.shape}")
     job.state, job.failure = State.TOO_LONG if outcome.is_too_long else State.FAILED, outcome.reason
-    return run.save()
+    # A bundle's failure is saved once, and for all of it or for none.
+    rest = run.jobs[job.number : job.number + job.bundle_size - job.position - 1]
+    is_last = not any(each.job_id == job.job_id and each.state == State.PLANNED for each in rest)
+    return run.save() if is_last else None
 
 
 def _keep(run: Run, job: Job, bits: np.ndarray) -> None:
-    if job.approximation_error:  # No kill may leave approximate shots that do not say so.
-        run.save()
     try:
         run.write_shots(job, bits)
     except OSError as error:
@@ -122,7 +137,7 @@ def _keep(run: Run, job: Job, bits: np.ndarray) -> None:
         rescue = ""
         with contextlib.suppress(OSError):
             spare = Path(tempfile.mkdtemp(prefix="gaugeprotect-")) / run.path_of(job).name
-            spare.write_bytes(archive.encode_shots(job.job_id, bits))
+            spare.write_bytes(archive.encode_shots(job, bits))
             rescue = f" A copy is at {spare}: move it there, unless Engine can send it again."
         raise SubmissionError(
             f"Cannot write {run.path_of(job)}: {error.strerror}.{rescue} Make room and run again."

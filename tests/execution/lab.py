@@ -1,6 +1,7 @@
 """What the tests against the local Engine share: a small experiment, and ways to interrupt it."""
 
 import contextlib
+import itertools
 import json
 from unittest import mock
 
@@ -9,7 +10,9 @@ import numpy as np
 import pytest
 
 import cirq_gaugeprotect as gp
+from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.devices.connection import Connection
+from cirq_gaugeprotect.execution import bundles
 from cirq_gaugeprotect.execution.run_directory import Run
 
 QUENCH = gp.Quench(gp.QuantumLinkModel(2), gp.LocalError(0.3), gp.LinearProtection(1, [-1, 1]))
@@ -59,6 +62,34 @@ def killed_after(count, action="start a job"):
         yield
 
 
+def kill_at_each_step(start, monkeypatch):
+    """Calls `start(n)`, kills it after its nth request or write, calls it again, and yields n."""
+
+    def fatal(function):
+        def call(*arguments):
+            answer = function(*arguments)
+            if next(steps) == last:
+                raise Killed
+            return answer
+
+        return call
+
+    monkeypatch.setattr(Connection, "call", fatal(Connection.call))
+    monkeypatch.setattr(_files, "write_atomically", fatal(_files.write_atomically))
+    for last in itertools.count():
+        steps = itertools.count()
+        try:
+            return start(last)
+        except Killed:
+            start(last)
+        yield last
+
+
+def singly():
+    """Each variant is a job of its own, as where batches would cost more."""
+    return mock.patch.object(bundles, "packed", lambda jobs, *rest: [[job] for job in jobs])
+
+
 def manifest(directory):
     return json.loads((directory / "run.json").read_text())
 
@@ -66,10 +97,12 @@ def manifest(directory):
 def assert_each_job_ran_once_and_is_kept(server, directory, count):
     stored = Run.load(directory)
     done = [job for job in stored.jobs if job.state == "done"]
-    assert list(server.runs.values()) == [1] * count == [1] * len(done)
+    assert list(server.runs.values()) == [1] * count == [1] * len({job.job_id for job in done})
+    assert len(done) == sum(len(server.batches[name]) for name in server.runs)
     for job in done:
-        result, _ = server.results[f"projects/demo/programs/{job.program_id}/jobs/{job.job_id}"]
-        np.testing.assert_array_equal(stored.read_shots(job), result.measurements["lattice"])
+        results = server.batches[f"projects/demo/programs/{job.program_id}/jobs/{job.job_id}"]
+        bits = results[job.position].measurements["lattice"]
+        np.testing.assert_array_equal(stored.read_shots(job), bits)
 
 
 def z2_chain(sites, depths):

@@ -11,7 +11,7 @@ from cirq_gaugeprotect.cli.main import main
 from cirq_gaugeprotect.execution import limits
 from cirq_gaugeprotect.execution.jobs import Failure
 from tests.engine_server import configuration
-from tests.execution.lab import EXPERIMENT, QUBITS, killed_after, manifest, run, write_files
+from tests.execution.lab import EXPERIMENT, QUBITS, killed_after, manifest, run, singly, write_files
 
 
 def failures(server):
@@ -76,6 +76,7 @@ def test_the_command_names_a_job_that_is_too_long_and_never_sends_it_again(
     assert "too long" in set(gp.run_status(tmp_path / "job").jobs.state)
 
 
+@singly()
 def test_other_instances_of_a_circuit_that_is_too_long_are_not_sent(server, tmp_path):
     server.longest_ns = 1000
     for _ in range(2):
@@ -85,6 +86,7 @@ def test_other_instances_of_a_circuit_that_is_too_long_are_not_sent(server, tmp_
     assert set(gp.run_status(tmp_path).jobs.state) == {"on disk", "too long"}
 
 
+@singly()
 def test_a_job_in_the_queue_is_not_given_up_with_one_that_is_too_long(server, tmp_path):
     server.is_held, server.longest_ns = True, 1000
     with killed_after(6):

@@ -1,7 +1,6 @@
 """No paid shot is stranded, and no job is paid for twice."""
 
 import errno
-import itertools
 import time
 import types
 
@@ -11,17 +10,17 @@ from grpc import StatusCode
 import cirq_gaugeprotect as gp
 from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.cli.main import main
-from cirq_gaugeprotect.devices.connection import Connection
 from cirq_gaugeprotect.execution import planning, submission
 from tests.engine_server import configuration
 from tests.execution.lab import (
     EXPERIMENT,
     QUBITS,
-    Killed,
     assert_each_job_ran_once_and_is_kept,
+    kill_at_each_step,
     killed_after,
     manifest,
     run,
+    singly,
     write_files,
 )
 
@@ -39,29 +38,15 @@ def test_a_kill_after_any_request_or_write_costs_nothing(server, tmp_path, monke
     device = gp.load_device("lab", engine=server.engine(), layout=QUBITS)
     # Reading the device changes nothing, and would take most of the time.
     monkeypatch.setattr("cirq_gaugeprotect.devices.live.current", lambda *arguments: device)
-    quench, steps = gp.Quench(gp.QuantumLinkModel(2)), itertools.count()
 
-    def fatal(function):
-        def call(*arguments):
-            answer = function(*arguments)
-            if next(steps) == last:
-                raise Killed
-            return answer
+    def start(last):
+        quench = gp.Quench(gp.QuantumLinkModel(2))
+        gp.run_experiment(quench, 0.3, [0], 50, device=device, directory=tmp_path / str(last))
 
-        return call
-
-    monkeypatch.setattr(Connection, "call", fatal(Connection.call))
-    monkeypatch.setattr(_files, "write_atomically", fatal(_files.write_atomically))
-    for last in itertools.count():
-        steps, options = itertools.count(), {"device": device, "directory": tmp_path / str(last)}
+    for last in kill_at_each_step(start, monkeypatch):
+        assert_each_job_ran_once_and_is_kept(server, tmp_path / str(last), 3)
         server.runs.clear()
-        try:
-            gp.run_experiment(quench, 0.3, [0], 50, **options)
-            break
-        except Killed:
-            gp.run_experiment(quench, 0.3, [0], 50, **options)
-        assert_each_job_ran_once_and_is_kept(server, options["directory"], 3)
-    assert last > 20
+    assert last >= 20
 
 
 @pytest.mark.parametrize(
@@ -204,6 +189,7 @@ def test_jobs_that_are_resumed_late_get_a_new_calibration(server, tmp_path, cloc
     assert "readout" in result.method
 
 
+@singly()
 def test_a_long_call_renews_its_calibration(server, tmp_path, clock):
     def wait(method):
         clock.ahead = 7200 * (server.calls["GetQuantumResult"] > 2)

@@ -31,7 +31,7 @@ def over_the_wire(circuit):
 
 
 def received(server, job):
-    return server.programs[f"projects/demo/programs/{job['program_id']}"]
+    return server.batches[f"projects/demo/programs/{job['program_id']}"][job.get("position", 0)]
 
 
 def change_the_compiler(monkeypatch):

@@ -1,0 +1,115 @@
+"""Bundles: jobs that go to the processor as one program, and so share its set-up.
+
+Cirq estimates a batch of circuits as a sweep of their mean depth. A sweep over one symbolic circuit
+is at least as deep as each of them, so it is never cheaper, and bundles are batches.
+"""
+
+from __future__ import annotations
+
+import collections
+import itertools
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import cirq
+
+from cirq_gaugeprotect.execution import limits
+from cirq_gaugeprotect.execution.jobs import Failure, Job, Task
+
+_DEPTH_SPREAD = 1.1
+SHARED = Failure("It shared its job with a deeper circuit that the processor did not take")
+
+
+def packed(
+    jobs: Sequence[Job],
+    circuit_of: Callable[[Task], cirq.AbstractCircuit],
+    num_measured: int,
+    most: int | None = None,
+) -> list[list[Job]]:
+    """Groups the variants of each circuit, within Engine's limits, wherever that saves time.
+
+    Like Cirq's own sampler, it batches only equal repetitions. A bundle takes at `most` so many.
+    """
+    alike = collections.defaultdict(list)
+    for job in jobs:
+        width = len(circuit_of(job.task).all_qubits())
+        alike[job.task.label, job.task.owner, job.repetitions, width].append(job)
+
+    def fill(group: Sequence[Job]) -> float:
+        circuits = [circuit_of(job.task) for job in group]
+        return limits.fill(circuits, group[0].repetitions, num_measured) if group[1:] else 0.0
+
+    def seconds(group: Sequence[Job]) -> float:
+        return limits.job_seconds([circuit_of(job.task) for job in group], group[0].repetitions)
+
+    bundles: list[list[Job]] = []
+    for group in itertools.chain.from_iterable(map(_by_depth, alike.values())):
+        count = -(-len(group) // (most or len(group)))
+        while (fullest := max(map(fill, parts := _split(group, count)))) > 1:
+            count = min(max(count + 1, int(count * fullest)), len(group))
+        for part in parts:
+            # A batch takes its shots more slowly, which many shots of a wide circuit make dear.
+            alone = [[job] for job in part]
+            bundles += [part] if seconds(part) < sum(map(seconds, alone)) else alone
+    place = {id(job): index for index, job in enumerate(jobs)}
+    return sorted(bundles, key=lambda bundle: place[id(bundle[0])])
+
+
+def name(bundle: Sequence[Job]) -> None:
+    """Gives jobs new ids. They are random, so a copied directory takes no shots of the original."""
+    program_id = f"gaugeprotect-{uuid.uuid4().hex}"
+    for position, job in enumerate(bundle):
+        job.program_id, job.job_id = program_id, f"{program_id}-job"
+        job.position, job.bundle_size = position, len(bundle)
+
+
+def rename_if_partial(bundle: Sequence[Job]) -> bool:
+    """What is left of an unsent bundle needs new ids: Engine may have the whole one's program."""
+    if is_partial := 0 < len(bundle) < bundle[0].bundle_size:
+        name(bundle)
+    return is_partial
+
+
+def grouped(jobs: Iterable[Job]) -> list[list[Job]]:
+    """The jobs that share their ids, in the order of the first of each."""
+    groups = collections.defaultdict(list)
+    for job in jobs:
+        groups[job.job_id].append(job)
+    return list(groups.values())
+
+
+def in_turn(
+    work: Iterable[tuple[Job, cirq.AbstractCircuit]],
+) -> Iterator[tuple[list[Job], list[cirq.AbstractCircuit]]]:
+    """Whole bundles. It never looks ahead, because a job counts as sent once it is handed out."""
+    rest = iter(work)
+    for first in rest:
+        pairs = [first, *itertools.islice(rest, first[0].bundle_size - 1)]
+        expected = [(first[0].job_id, position) for position in range(first[0].bundle_size)]
+        if [(job.job_id, job.position) for job, _ in pairs] != expected:
+            raise AssertionError(f"The bundle {first[0].job_id} is not whole and in order.")
+        yield [job for job, _ in pairs], [circuit for _, circuit in pairs]
+
+
+def failed(jobs: Sequence[Job], failure: Failure) -> list[tuple[Job, Failure]]:
+    """What a failure of jobs that ran together means for each. Only the deepest are too long."""
+    deepest = max(job.depth for job in jobs) if failure.is_too_long else 0
+    return [(job, SHARED if job.depth < deepest else failure) for job in jobs]
+
+
+def miscounted(results: int, circuits: int) -> Failure:
+    return Failure(f"It returned {results} results for {circuits} circuits")
+
+
+def _by_depth(jobs: Sequence[Job]) -> list[list[Job]]:
+    groups: list[list[Job]] = []
+    for job in sorted(jobs, key=lambda job: job.depth):
+        if not groups or job.depth > _DEPTH_SPREAD * groups[-1][0].depth:
+            groups.append([])
+        groups[-1].append(job)
+    return groups
+
+
+def _split(jobs: list[Job], count: int) -> list[list[Job]]:
+    ends = [len(jobs) * k // count for k in range(count + 1)]
+    return [jobs[start:end] for start, end in itertools.pairwise(ends)]
