@@ -16,6 +16,7 @@ import numpy as np
 
 from cirq_gaugeprotect.compiler.lowering import Pulse
 from cirq_gaugeprotect.compiler.single_qubit import rotation_of
+from cirq_gaugeprotect.compiler.twirling import ALL_TWIRLS
 from cirq_gaugeprotect.devices.calibration import ErrorRates
 
 
@@ -32,6 +33,9 @@ def compensate_gates(moments: Sequence[cirq.Moment], rates: ErrorRates) -> list[
         }
         if not turns:
             return [moment]
+        if any(ALL_TWIRLS in op.tags for op in before):  # The turns belong inside the twirl.
+            inside = ((cirq.Z(q) ** turn).with_tags(ALL_TWIRLS) for q, turn in turns.items())
+            return [cirq.Moment(inside), moment]
         if not all(
             isinstance(op.gate, cirq.PhasedXZGate | cirq.ZPowGate) and not op.tags for op in moment
         ):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import cirq
 
@@ -35,7 +36,27 @@ def padded(moments: Sequence[cirq.Moment]) -> list[cirq.Moment]:
     return result
 
 
-def between(
+def dressed(
+    moments: Sequence[cirq.Moment], choices: Iterator[tuple[Run, ...]]
+) -> list[cirq.Moment]:
+    """Merges rotations in around each native gate: two before it and two after, from `choices`."""
+    moments = padded(moments)
+    leading: dict[int, dict[cirq.Qid, Run]] = collections.defaultdict(dict)
+    trailing: dict[int, dict[cirq.Qid, Run]] = collections.defaultdict(dict)
+    for index, moment in enumerate(moments):
+        if pairs := coupled_pairs(moment):
+            before, after = trailing[index - 1], leading[index + 1]
+            for a, b in pairs:
+                before[a], before[b], after[a], after[b] = next(choices)
+    return [
+        _between(leading[index], moment, trailing[index])
+        if index in leading or index in trailing
+        else moment
+        for index, moment in enumerate(moments)
+    ]
+
+
+def _between(
     first: Mapping[cirq.Qid, Run], layer: cirq.Moment, last: Mapping[cirq.Qid, Run]
 ) -> cirq.Moment:
     """A single-qubit layer with further rotations merged in on both sides."""

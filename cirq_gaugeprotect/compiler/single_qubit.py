@@ -25,6 +25,11 @@ def rotation_of(gate: cirq.Gate) -> Rotation:
     return tuple(cirq.unitary(gate).ravel().tolist())
 
 
+def matrix_of(run: Run) -> np.ndarray:
+    """The product of numeric rotations."""
+    return functools.reduce(lambda total, next_: np.reshape(next_, (2, 2)) @ total, run, np.eye(2))
+
+
 @functools.lru_cache(maxsize=2**14)
 def merge(run: Run) -> tuple[cirq.Gate, ...]:
     """Returns gates, in order, with the product of `run` up to a phase.

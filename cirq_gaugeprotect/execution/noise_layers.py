@@ -60,7 +60,7 @@ class NoiseLayers:
         for op in moment:
             if op.gate is None or isinstance(op.gate, cirq.WaitGate):
                 continue
-            matrix = _gate_matrix(op.gate)
+            matrix = gate_matrix(op.gate)
             matrix = matrix if self._is_virtual(op) else self._error(op) @ matrix
             first, *others = (self._index[qubit] for qubit in op.qubits)
             if others:
@@ -97,4 +97,4 @@ class NoiseLayers:
         return matrices
 
 
-_gate_matrix = functools.lru_cache(maxsize=2**14)(transfer_matrix)
+gate_matrix = functools.lru_cache(maxsize=2**14)(transfer_matrix)

@@ -20,7 +20,7 @@ import qsimcirq
 
 from cirq_gaugeprotect import _machine
 from cirq_gaugeprotect.compiler.layers import coupled_pairs
-from cirq_gaugeprotect.execution.noise_layers import NoiseLayers
+from cirq_gaugeprotect.execution.twirl_average import AveragedLayers, is_marked
 from cirq_gaugeprotect.simulation import density_matrix, mixed
 from cirq_gaugeprotect.simulation.channels import Fuser, Layer
 
@@ -104,17 +104,20 @@ class Group:
         self._qubits = [qubit for part in parts for qubit in part.qubits]
         width = len(self._qubits)
         self.seconds = math.inf
-        if _machine.fits(_trajectory_bytes(width)):
+        is_averaged = any(any(map(is_marked, each.moments)) for each in work)
+        if _machine.fits(_trajectory_bytes(width)) and not is_averaged:
             each = (len(w.moments) * (4e-4 + w.shots * (2.5e-6 + 1e-10 * 2**width)) for w in work)
             self.seconds = width * sum(each)
         self._plans: list[tuple[list[mixed.Order], bool]] = []
         if method != "trajectories" and all(is_terminal(each.moments) for each in work):
             self._plan()
+        if is_averaged and not self._plans:
+            raise ValueError("Trajectories cannot average over all twirls. Use 'auto'.")
 
     def _plan(self) -> None:
         """Takes the engines for mixed states, unless trajectories are the better choice."""
-        layers, plans, seconds = NoiseLayers(self._noise, self._qubits), [], 0.0
-        whole = [list(map(layers, each.moments)) for each in self._work]
+        layers, plans, seconds = AveragedLayers(self._noise, self._qubits), [], 0.0
+        whole = [layers.of_circuit(each.moments) for each in self._work]
         start = 0
         for part in self._parts:
             size, fuser = len(part.qubits), Fuser(len(part.qubits))

@@ -1,0 +1,109 @@
+"""Amplifies a compiled circuit's noise: some stretches run forwards, backwards and forwards."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import cirq
+import networkx as nx
+import numpy as np
+
+from cirq_gaugeprotect.compiler import layers, single_qubit
+from cirq_gaugeprotect.compiler.single_qubit import Run
+
+_MOST_LAYERS = 4  # Of two-qubit gates in a stretch. Short stretches spread the noise evenly.
+
+
+def patterns(factor: Fraction) -> int:
+    """How many foldings it takes until each stretch has had just this factor on average."""
+    return ((factor - 1) / 2).denominator
+
+
+def folded(
+    moments: Sequence[cirq.Moment], factor: Fraction, pattern: int, will_be_twirled: bool
+) -> list[cirq.Moment]:
+    """Returns a circuit of the same unitary and about `factor` times the layers of each kind.
+
+    A fold turns round twice. Twirling adds a single-qubit layer at each turn; without it, the layer
+    before the stretch is folded too. Waits are lengthened, and resets keep their noise.
+    """
+    rate, result, done = (factor - 1) / 2, [], 0
+    for number, (start, stop) in enumerate(_stretches(moments), start=pattern):
+        result += [_lengthened(moment, factor) for moment in moments[done:start]]
+        has_lead = start > 0 and layers.is_rotations(moments[start - 1]) and not will_be_twirled
+        stretch, done = moments[start - has_lead : stop], stop
+        folds = math.floor((number + 1) * rate) - math.floor(number * rate)
+        result += moments[start:stop]
+        result += [*_inverse(tuple(stretch)), *stretch] * folds if folds else []
+    return result + [_lengthened(moment, factor) for moment in moments[done:]]
+
+
+def _stretches(moments: Sequence[cirq.Moment]) -> Iterator[tuple[int, int]]:
+    """From a two-qubit layer to past another. None crosses from one hop to the next."""
+    blocks: list[list[int]] = []
+    bonds: frozenset[tuple[cirq.Qid, ...]] = frozenset()
+    for index, moment in enumerate(moments):
+        if not (pairs := layers.coupled_pairs(moment)):
+            bonds = bonds if layers.is_rotations(moment) else frozenset()
+        elif bonds and _is_local(bonds := bonds.union(pairs)):
+            blocks[-1].append(index)
+        else:
+            blocks.append([index])
+            bonds = frozenset(pairs)
+    for block in blocks:
+        for part in np.array_split(block, -(-len(block) // _MOST_LAYERS)):
+            yield int(part[0]), int(part[-1]) + 1
+
+
+@functools.lru_cache(maxsize=2**8)
+def _is_local(bonds: frozenset[tuple[cirq.Qid, ...]]) -> bool:
+    return max(map(len, nx.connected_components(nx.Graph(list(bonds))))) <= 3
+
+
+def _lengthened(moment: cirq.Moment, factor: Fraction) -> cirq.Moment:
+    if layers.is_rotations(moment):
+        return moment
+    return cirq.Moment(
+        cirq.wait(*op.qubits, duration=op.gate.duration * float(factor))
+        if isinstance(op.gate, cirq.WaitGate)
+        else op
+        for op in moment
+    )
+
+
+@functools.lru_cache(maxsize=2**8)
+def _inverse(stretch: tuple[cirq.Moment, ...]) -> list[cirq.Moment]:
+    backwards = [
+        moment if layers.coupled_pairs(moment) else cirq.Moment(map(_undoing, moment))
+        for moment in reversed(stretch)
+    ]
+    gate = stretch[-1].operations[0].gate
+    if gate == cirq.CZ:
+        return backwards
+    return list(filter(None, layers.dressed(backwards, itertools.repeat(_reversal(gate)))))
+
+
+def _undoing(op: cirq.Operation) -> cirq.Operation:
+    (gate,) = single_qubit.merge((tuple(cirq.unitary(op).conj().T.ravel().tolist()),))
+    return gate.on(*op.qubits)
+
+
+@functools.cache
+def _reversal(gate: cirq.Gate) -> tuple[Run, ...]:
+    """The rotations before and after a native gate that make it its own inverse."""
+    unitary = cirq.unitary(gate)
+    own, wanted = (cirq.kak_decomposition(matrix) for matrix in (unitary, unitary.conj().T))
+    if not np.allclose(own.interaction_coefficients, wanted.interaction_coefficients, atol=1e-7):
+        raise ValueError(f"One {gate} cannot undo another, so it cannot be folded.")
+    befores = zip(
+        own.single_qubit_operations_before, wanted.single_qubit_operations_before, strict=True
+    )
+    afters = zip(
+        own.single_qubit_operations_after, wanted.single_qubit_operations_after, strict=True
+    )
+    matrices = [*(a.conj().T @ b for a, b in befores), *(b @ a.conj().T for a, b in afters)]
+    return tuple((tuple(matrix.ravel().tolist()),) for matrix in matrices)
