@@ -31,6 +31,7 @@ class Estimate(Printable):
         confidence: The level of the interval.
         shots: How many shots there were.
         kept: The share of them that post-selection kept, or 1 without it.
+        bias: Of an extrapolated value, the likely size of the error that the interval leaves out.
     """
 
     value: float
@@ -39,6 +40,7 @@ class Estimate(Printable):
     confidence: float
     shots: int
     kept: float = 1.0
+    bias: float = 0.0
 
     def __str__(self) -> str:
         if self.kept == 0:

@@ -115,6 +115,9 @@ class Estimator:
             sample, _bounds(functions), _bounds(plain), other, self._confidence, self._shots.total
         )
 
+    def bounds(self, summands: Sequence[terms.Term]) -> tuple[float, float]:
+        return _bounds([ShotFunction(term, self._model, None) for term in summands])
+
     def _select_once(self, sites: tuple[int, ...]) -> _Selection | None:
         seen, weights = self.selector.select(sites)
         if not (total := weights @ seen.counts):

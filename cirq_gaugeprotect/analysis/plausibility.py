@@ -40,7 +40,7 @@ def warn_if_implausible(
 
     bits, counts = _sample(shots)
     given = fit(bits, counts)
-    random, spread = _random_violation(model)
+    random, spread = random_violation(model)
     if given.mean <= 0.02 * random:
         return
     how, best = min(
@@ -70,7 +70,7 @@ def warn_if_implausible(
         )
 
 
-def _random_violation(model: Constraints) -> tuple[float, float]:
+def random_violation(model: Constraints) -> tuple[float, float]:
     """The exact mean and standard deviation of the ε of one shot of fair, independent bits.
 
     Different products of Z are then uncorrelated, each with mean 0 and variance 1.

@@ -8,6 +8,7 @@ from cirq_gaugeprotect.analysis.summary import columns
 _ESTIMATES = (
     *("value", "violation", "stderr", "low", "high"),
     *("matter_density", "density_stderr", "density_low", "density_high"),
+    *("bias", "density_bias"),
 )
 # No symbol of a sweep may have one of these names.
 RESERVED = (

@@ -4,28 +4,33 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.analysis.extrapolation import decay_rate
 from cirq_gaugeprotect.analysis.intervals import Estimate
 from cirq_gaugeprotect.analysis.observables import Estimator
-from cirq_gaugeprotect.analysis.plausibility import warn_if_implausible
+from cirq_gaugeprotect.analysis.plausibility import random_violation, warn_if_implausible
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
 from cirq_gaugeprotect.analysis.shots import Shots, as_shots
 from cirq_gaugeprotect.analysis.violation import violation_of
 from cirq_gaugeprotect.experiments.columns import named
+from cirq_gaugeprotect.experiments.measures.measure import Quantity
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
-from cirq_gaugeprotect.experiments.sample import Sample
+from cirq_gaugeprotect.experiments.sample import NOISE_FACTOR, Sample
 from cirq_gaugeprotect.theory.model import Constraints
 from cirq_gaugeprotect.theory.terms import Term
 
 _CONFIDENCE = 0.95
-_PREFIXES = {"": False, "raw_": True}
 
 
 class Estimation:
-    """Estimates from the shots of one circuit, in all its variants."""
+    """Estimates from the shots of one circuit, in all its variants.
+
+    Only the corrected observables are extrapolated. Raw values and every measure of the violation
+    come from the circuit as it was given, so that no correction can pass for protection.
+    """
 
     def __init__(
         self,
@@ -35,22 +40,21 @@ class Estimation:
         mitigation: Mitigation,
     ) -> None:
         self._model, self._sample, self._readout = model, sample, readout
-        self._mitigation = mitigation
+        self._mitigation, self._plain = mitigation, sample.at_factor(1)
+        self._subject = f"The shots of {_checks.quote(sample.finished[0][0].task.label)}"
         self.shots = functools.cache(self._shots)
         self._estimator = functools.cache(self._new_estimator)
+        self._has_warned = False
 
     def row(self) -> dict[str, Any]:
-        job, _ = self._sample.finished[0]
-        subject = f"The shots of {_checks.quote(job.task.label)}"
-        warn_if_implausible(self._model, self.shots(self._sample), subject)
+        warn_if_implausible(self._model, self.shots(self._plain), self._subject)
         row: dict[str, Any] = {"shots": self._sample.size}
-        for prefix, raw in _PREFIXES.items():
-            row |= named(self._violation(raw), f"{prefix}violation", prefix)
-        sites = self._model.observables().get("matter_density", [])
-        for prefix, raw in _PREFIXES.items() if sites else ():
-            estimate = self._observable([term.scaled(1 / len(sites)) for term in sites], raw)
-            row |= named(estimate, f"{prefix}matter_density", f"{prefix}density_")
-            row.setdefault("kept", estimate.kept)
+        row |= named(self._violation(self._readout), "violation", "")
+        row |= named(self._violation(None), "raw_violation", "raw_")
+        if sites := self._model.observables().get("matter_density"):
+            mean = [term.scaled(1 / len(sites)) for term in sites]
+            row |= self._columns(mean, "matter_density", "density_", select=True)
+        job, _ = self._plain.finished[0]
         sizes = {"two_qubit_gates": job.two_qubit_gates, "depth": job.depth}
         return {**row, "physical_share": self._physical_share(), **sizes}
 
@@ -62,35 +66,65 @@ class Estimation:
         return self._by_site({"site_violation": squares}, select=False)
 
     def _by_site(self, groups: dict[str, list[Term]], select: bool) -> list[dict[str, Any]]:
-        rows = []
-        for name, group in groups.items():
-            for site, term in enumerate(group, start=1):
-                row: dict[str, Any] = {"observable": name, "site": site}
-                for prefix, raw in _PREFIXES.items():
-                    estimate = self._observable([term], raw, select)
-                    row |= named(estimate, f"{prefix}value", prefix)
-                    row.setdefault("kept", estimate.kept)
-                rows.append(row)
-        return rows
+        return [
+            {"observable": name, "site": site, **self._columns([term], "value", "", select)}
+            for name, group in groups.items()
+            for site, term in enumerate(group, start=1)
+        ]
 
-    def _violation(self, raw: bool) -> Estimate:
-        readout = None if raw else self._readout
-        return self._combined(
-            lambda s: violation_of(self._model, self.shots(s), readout, _CONFIDENCE)
-        )
+    def _columns(
+        self, summands: Sequence[Term], name: str, prefix: str, select: bool
+    ) -> dict[str, float]:
+        def observable(raw: bool, extrapolate: bool) -> Estimate:
+            quantity = Quantity(
+                lambda part: self._estimator(part, raw).estimate(summands, select=select),
+                self._estimator(self._plain, True).bounds(summands) if extrapolate else (0, 0),
+                self._decay_rate if extrapolate else 0,
+            )
+            return self._combined(quantity, extrapolate)
 
-    def _observable(self, summands: Sequence[Term], raw: bool, select: bool = True) -> Estimate:
-        return self._combined(lambda s: self._estimator(s, raw).estimate(summands, select=select))
+        is_extrapolated = select and bool(self._mitigation.noise_factors)
+        best = observable(False, is_extrapolated)
+        bias = {f"{prefix}bias": best.bias} if is_extrapolated else {}
+        if is_extrapolated and math.isnan(best.value) and not self._has_warned:
+            self._has_warned = True
+            _checks.warn(
+                f"{self._subject} cannot be extrapolated to zero noise, so some values are NaN: "
+                f"too few survive (a share of {best.kept:.2g}), or the noise has wiped out the "
+                "signal. Take more shots, lower noise_factors, or a shorter circuit."
+            )
+        raw = named(observable(True, False), f"raw_{name}", f"raw_{prefix}")
+        return {**named(best, name, prefix), **bias, "kept": best.kept, **raw}
 
-    def _combined(self, estimate: Callable[[Sample], Estimate]) -> Estimate:
+    def _violation(self, readout: ReadoutCalibration | None) -> Estimate:
+        def estimate(part: Sample) -> Estimate:
+            return violation_of(self._model, self.shots(part), readout, _CONFIDENCE)
+
+        return self._combined(Quantity(estimate, (0, math.inf), 0), extrapolate=False)
+
+    def _combined(self, quantity: Quantity, extrapolate: bool) -> Estimate:
         """Each measure combines its variants, within those of the measures before it."""
-        for measure in reversed(self._mitigation.measures()):
-            estimate = functools.partial(measure.combine, estimate=estimate)
-        return estimate(self._sample)
+        mitigation = self._mitigation if extrapolate else self._unextrapolated
+        for measure in reversed(mitigation.measures()):
+            estimate = functools.partial(measure.combine, quantity=quantity)
+            quantity = quantity._replace(estimate=estimate)
+        return quantity.estimate(self._sample if extrapolate else self._plain)
+
+    @functools.cached_property
+    def _unextrapolated(self) -> Mitigation:
+        return self._mitigation.replace(noise_factors=())
+
+    @functools.cached_property
+    def _decay_rate(self) -> float:
+        violations = {
+            factor: violation_of(self._model, self.shots(part), None, _CONFIDENCE)
+            for factor, part in self._sample.split(NOISE_FACTOR).items()
+        }
+        return decay_rate(violations, random_violation(self._model)[0])
 
     def _physical_share(self) -> float:
         try:
-            return float(self._estimator(self._sample, True).selector.physical.mean())
+            return float(self._estimator(self._plain, True).selector.physical.mean())
         except ValueError:  # The generators' values are not whole numbers.
             return math.nan
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.analysis.postselection import MODES
 from cirq_gaugeprotect.experiments.measures.compensation import Compensation
 from cirq_gaugeprotect.experiments.measures.decoupling import Decoupling
+from cirq_gaugeprotect.experiments.measures.extrapolation import Extrapolation, checked_factors
 from cirq_gaugeprotect.experiments.measures.measure import Measure
 from cirq_gaugeprotect.experiments.measures.readout import Readout
 from cirq_gaugeprotect.experiments.measures.twirling import Twirling
@@ -32,6 +35,9 @@ class Mitigation(Value):
         dynamical_decoupling: Pulse idle qubits, with `cirq.add_dynamical_decoupling`.
         twirling: How many random instances of each circuit share its shots; 0 for none. Twirling
             turns the coherent errors that protection removes into noise that it cannot remove.
+        noise_factors: Also run each circuit with its noise amplified by these factors, such as
+            (1, 2, 3), and extrapolate the observables to no noise. They share the shots. ε is
+            never extrapolated.
     """
 
     placement: bool
@@ -41,6 +47,7 @@ class Mitigation(Value):
     phase_compensation: bool | None
     dynamical_decoupling: bool
     twirling: int
+    noise_factors: tuple[float, ...]
 
     def __init__(
         self,
@@ -52,6 +59,7 @@ class Mitigation(Value):
         phase_compensation: bool | None = None,
         dynamical_decoupling: bool = False,
         twirling: int = 0,
+        noise_factors: Sequence[float] = (),
     ) -> None:
         if _limits.CIRCUITS.checked("twirling, the number of instances,", twirling) == 1:
             raise ValueError("twirling is 1, but an error bar needs several instances. Try 16.")
@@ -65,13 +73,21 @@ class Mitigation(Value):
             phase_compensation=phase_compensation,
             dynamical_decoupling=_checks.flag("dynamical_decoupling", dynamical_decoupling),
             twirling=int(twirling),
+            noise_factors=checked_factors(noise_factors),
         )
 
-    def measures(self) -> list[Measure]:
+    @classmethod
+    def full(cls) -> Mitigation:
+        """The most accurate observables. It costs device time, and hides what protection does."""
+        return cls(twirling=32, noise_factors=(1, 2, 3), radius=2)
+
+    def measures(self, is_averaged: bool = False) -> list[Measure]:
         """Those that need or change circuits, in the order in which they do."""
+        extrapolation = Extrapolation(self.noise_factors, bool(self.twirling))
         return [
             Readout(),
-            *[Twirling(self.twirling)] * bool(self.twirling),
+            *[extrapolation] * bool(self.noise_factors),
+            *[Twirling(self.twirling, is_averaged)] * bool(self.twirling),
             *[Decoupling()] * self.dynamical_decoupling,
             *[Compensation()] * bool(self.phase_compensation),
         ]

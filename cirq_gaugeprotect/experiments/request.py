@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import secrets
 
 import pandas as pd
@@ -17,10 +18,14 @@ from cirq_gaugeprotect.execution.jobs import Task
 from cirq_gaugeprotect.execution.planning import Planner
 from cirq_gaugeprotect.experiments import identity, workload
 from cirq_gaugeprotect.experiments.circuits import Circuits
+from cirq_gaugeprotect.experiments.measures.measure import Measure, Variant
+from cirq_gaugeprotect.experiments.measures.twirling import AVERAGE
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.plan import ExperimentPlan
 from cirq_gaugeprotect.experiments.question import Question
 from cirq_gaugeprotect.experiments.result import ExperimentResult
+
+_MOST_QUBITS_FOR_INSTANCES = 10
 
 
 class Request:
@@ -41,8 +46,8 @@ class Request:
         repetitions = _limits.REPETITIONS.checked("repetitions", repetitions, minimum=1)
         seed = secrets.randbits(32) if seed is None else _checks.integer("seed", seed, 0)
         self._mitigation = _resolved(mitigation, destination)
-        self._wanted = self._tasks(repetitions)
-        measures, placement = self._mitigation.measures(), self._mitigation.placement
+        measures = self._mitigation.measures(_is_averaged(question, self._mitigation, destination))
+        self._wanted, placement = self._tasks(repetitions, measures), self._mitigation.placement
         workload.require_sane(
             question, self._wanted, destination, any(m.reframes for m in measures)
         )
@@ -103,14 +108,14 @@ class Request:
             )
         return ExperimentResult(run, analysis, list(self._question.entries), stored)
 
-    def _tasks(self, repetitions: int) -> dict[Task, int]:
+    def _tasks(self, repetitions: int, measures: list[Measure]) -> dict[Task, int]:
         """Each circuit in each variant that the measures ask for, with its shots."""
-        variants: dict[tuple[tuple[str, float], ...], int] = {(): repetitions}
-        for measure in self._mitigation.measures():
+        variants: dict[Variant, int] = {(): repetitions}
+        for measure in measures:
             for variant, total in list(variants.items()):
                 if shares := measure.shares(total):
                     del variants[variant]
-                    variants |= {(*variant, (measure.name, k)): n for k, n in shares.items()}
+                    variants |= {(*variant, *own): shots for own, shots in shares.items()}
         labels = self._question.entries
         _limits.CIRCUITS.require(
             f"With {len(variants)} variants of each, the number of circuits is",
@@ -126,6 +131,16 @@ class Request:
         steps = self._question.entries[task.label].columns.get("step", 0)
         circuit = self._circuits(task)
         duration.warn_if_long(f"The circuit {_checks.quote(task.label)}", circuit, device, steps)
+
+
+def _is_averaged(question: Question, mitigation: Mitigation, destination: Destination) -> bool:
+    """Whether a virtual device takes all twirls at once, because one by one would take too long."""
+    if destination.stored is not None and destination.stored.jobs:
+        return any(AVERAGE in job.task.variant for job in destination.stored.jobs)
+    degrees = collections.Counter(q for bond in set(map(frozenset, question.bonds)) for q in bond)
+    is_slow = len(question.model.qubits) > _MOST_QUBITS_FOR_INSTANCES or mitigation.noise_factors
+    is_chain = max(degrees.values(), default=0) <= 2 and not mitigation.dynamical_decoupling
+    return bool(destination.is_virtual and not destination.dry and is_slow and is_chain)
 
 
 def _resolved(mitigation: Mitigation | None, destination: Destination) -> Mitigation:

@@ -25,8 +25,9 @@ from cirq_gaugeprotect.experiments import identity
 from cirq_gaugeprotect.experiments.estimation import Estimation
 from cirq_gaugeprotect.experiments.labels import Labels, Point
 from cirq_gaugeprotect.experiments.measures.readout import Calibrations
+from cirq_gaugeprotect.experiments.measures.twirling import AVERAGE
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
-from cirq_gaugeprotect.experiments.sample import Sample
+from cirq_gaugeprotect.experiments.sample import Sample, noise_factor
 
 
 class ExperimentResult:
@@ -72,6 +73,8 @@ class ExperimentResult:
         by_label: dict[str, list[tuple[Job, np.ndarray]]] = {}
         for job, bits in used:
             by_label.setdefault(job.task.label, []).append((job, bits))
+        # An interrupted run may have amplified shots of a circuit, and none of the circuit itself.
+        by_label = {k: v for k, v in by_label.items() if any(noise_factor(j) == 1 for j, _ in v)}
         self._samples = {label: Sample(by_label[label]) for label in asked if label in by_label}
         self._labels = Labels({k: run.header["labels"][k] for k in asked}, by_label, self.quench)
         self.symbols = self._labels.symbols
@@ -88,9 +91,11 @@ class ExperimentResult:
                 f"{listed:.400}. The table holds the rest."
             )
 
-    def shots(self, step: int | str, *, bare: bool = False, params: Point = None) -> np.ndarray:
-        """Returns a circuit's raw bits, with a row per shot, in the model's order."""
-        return self._samples[self._labels.find(step, bare, params)].bits
+    def shots(
+        self, step: int | str, *, bare: bool = False, params: Point = None, noise_factor: float = 1
+    ) -> np.ndarray:
+        """Returns a circuit's raw bits at one noise factor, a row per shot, in model order."""
+        return self._samples[self._labels.find(step, bare, params)].at_factor(noise_factor).bits
 
     def readout(
         self, step: int | str, *, bare: bool = False, params: Point = None
@@ -109,11 +114,11 @@ class ExperimentResult:
         return [circuit.unfreeze() for circuit in map(self._run.circuit, tasks) if circuit]
 
     def summary(self, step: int | str, *, bare: bool = False, params: Point = None) -> ShotSummary:
-        """Returns `analyze_shots` of one circuit, which takes even twirled shots as independent."""
+        """Returns `analyze_shots` of `shots`. It knows nothing of instances or extrapolation."""
         label = self._labels.find(step, bare, params)
         return analyze_shots(
             self.model,
-            self._samples[label].bits,
+            self._samples[label].at_factor(1).bits,
             readout=self._correction(label),
             postselection=self.postselection,
             radius=self.mitigation.radius,
@@ -162,7 +167,9 @@ class ExperimentResult:
         """Such as "willow_pink (virtual device)"."""
         error = self.approximation_error
         approximate = f", approximated to about {error:.1g}" if error else ""
-        return f"{self.device} ({self.backend}{approximate})"
+        is_averaged = any(AVERAGE in job.task.variant for job in self._run.jobs)
+        averaged = ", averaged over all twirls" * is_averaged
+        return f"{self.device} ({self.backend}{averaged}{approximate})"
 
     @property
     def postselection(self) -> str:
@@ -173,7 +180,11 @@ class ExperimentResult:
     def method(self) -> str:
         """The corrections in the columns that are not raw, in words."""
         corrected = all(self._correction(label) is not None for label in self._samples)
-        return describe_method(corrected, self.postselection, self.mitigation.radius)
+        method = describe_method(corrected, self.postselection, self.mitigation.radius)
+        if not (factors := self.mitigation.noise_factors) or not self.model.observables():
+            return method
+        listed = ", ".join(f"{factor:g}" for factor in factors)
+        return f"{method}; both extrapolated from the noise factors {listed}, and ε not"
 
     def _mixed(self, label: str) -> ReadoutCalibration | None:
         try:
@@ -201,7 +212,8 @@ class ExperimentResult:
 
     def _brief(self) -> pd.DataFrame:
         names = ["label", *self.symbols, "step", "protected", "shots", "violation", "low", "high"]
-        names += ["raw_violation", "matter_density", "density_stderr", "raw_matter_density", "kept"]
+        names += ["raw_violation", "matter_density", "density_stderr", "density_bias"]
+        names += ["raw_matter_density", "kept"]
         return self.table[[name for name in names if name in self.table]]
 
     def __repr__(self) -> str:

@@ -10,6 +10,12 @@ import numpy as np
 
 from cirq_gaugeprotect.execution.jobs import Job
 
+NOISE_FACTOR = "noise_factor"
+
+
+def noise_factor(job: Job) -> float:
+    return dict(job.task.variant).get(NOISE_FACTOR, 1)
+
 
 class Sample:
     """Finished jobs of one circuit, in any of its variants, with their bits."""
@@ -37,9 +43,19 @@ class Sample:
     def approximation_error(self) -> float:
         return max(job.approximation_error for job, _ in self.finished)
 
-    def _split(self, name: str) -> dict[float, Sample]:
-        """The shots of each of a measure's variants."""
+    def at_factor(self, factor: float) -> Sample:
+        """The shots with this much noise. At 1 they are those of the circuit as it was given."""
+        factors = [noise_factor(job) for job, _ in self.finished]
+        if factor not in factors:
+            raise ValueError(
+                f"No shots have the noise factor {factor!r}. Take one of {sorted(set(factors))}."
+            )
+        return self if len(set(factors)) == 1 else self.split(NOISE_FACTOR)[factor]
+
+    def _split(self, name: str, together: int = 0) -> dict[float, Sample]:
+        """The shots of each of a measure's variants, or of so many consecutive ones."""
         parts = collections.defaultdict(list)
         for job, bits in self.finished:
-            parts[dict(job.task.variant)[name]].append((job, bits))
+            value = dict(job.task.variant)[name]
+            parts[value // together if together else value].append((job, bits))
         return {value: Sample(parts[value]) for value in sorted(parts)}

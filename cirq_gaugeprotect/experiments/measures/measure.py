@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import cirq
 
@@ -10,6 +11,22 @@ from cirq_gaugeprotect.analysis.intervals import Estimate
 from cirq_gaugeprotect.devices.device import Device
 from cirq_gaugeprotect.execution.jobs import Task
 from cirq_gaugeprotect.experiments.sample import Sample
+
+Variant = tuple[tuple[str, float], ...]
+
+
+class Quantity(NamedTuple):
+    """What is being estimated.
+
+    Attributes:
+        estimate: Gives it from any shots.
+        bounds: Its possible values.
+        decay_rate: How fast the circuit's ε approaches that of random bits as the noise grows.
+    """
+
+    estimate: Callable[[Sample], Estimate]
+    bounds: tuple[float, float]
+    decay_rate: float
 
 
 class Measure:
@@ -27,7 +44,7 @@ class Measure:
         """Circuits, without their measurement, that go with each batch of shots."""
         return {}
 
-    def shares(self, repetitions: int) -> dict[float, int]:
+    def shares(self, repetitions: int) -> dict[Variant, int]:
         """The variants of a circuit that it needs, with the shots of each."""
         return {}
 
@@ -39,6 +56,6 @@ class Measure:
         """Changes a compiled circuit of the user's into the task's variant."""
         return moments
 
-    def combine(self, sample: Sample, estimate: Callable[[Sample], Estimate]) -> Estimate:
-        """One estimate from the shots of all its variants, given a way to estimate from any."""
-        return estimate(sample)
+    def combine(self, sample: Sample, quantity: Quantity) -> Estimate:
+        """One estimate from the shots of all its variants."""
+        return quantity.estimate(sample)

@@ -1,0 +1,58 @@
+import dataclasses
+import itertools
+
+import cirq
+import numpy as np
+import pytest
+
+import cirq_gaugeprotect as gp
+from cirq_gaugeprotect.compiler import layers, twirling
+from cirq_gaugeprotect.compiler.compensation import compensate_gates
+from cirq_gaugeprotect.execution.noise_layers import NoiseLayers
+from cirq_gaugeprotect.execution.twirl_average import AveragedLayers
+from cirq_gaugeprotect.simulation.channels import Fuser, evolved
+from cirq_gaugeprotect.simulation.density_matrix import DensityMatrix
+
+
+def probabilities(noisy):
+    blocks, readout = Fuser(3).program(noisy)
+    ((_, state),) = evolved([blocks], DensityMatrix(3))
+    return state.probabilities(readout)
+
+
+@pytest.mark.parametrize("compensate", [False, True])
+def test_the_average_is_the_mean_of_every_instance(compensate):
+    noise = gp.load_device("willow_pink").noise_properties
+    errors = dict.fromkeys(noise.fsim_errors, cirq.PhasedFSimGate(0.02, gamma=0.03, phi=0.04))
+    device = gp.load_device(
+        "willow_pink", noise_properties=dataclasses.replace(noise, fsim_errors=errors)
+    )
+    a, b, c = line = cirq.LineQubit.range(3)
+    gates = [cirq.H.on_each(line), cirq.CZ(a, b), cirq.H(a), cirq.CZ(b, c), cirq.H(b), cirq.H(c)]
+    program = gp.compile_circuit(cirq.Circuit(gates, cirq.measure(line)), device)
+    qubits = list(program.qubit_map.values())
+    noise = device.rates.restricted(qubits)
+
+    def finished(moments):
+        return compensate_gates(moments, device.rates) if compensate else moments
+
+    each = NoiseLayers(noise, qubits)
+    instances = [
+        probabilities(map(each, finished(layers.dressed(program.circuit, iter(choice)))))
+        for choice in itertools.product(twirling.twirls(cirq.CZ), repeat=2)
+    ]
+    marked = finished(twirling.marked(program.circuit, cirq.CZ))
+    average = probabilities(AveragedLayers(noise, qubits).of_circuit(marked))
+    np.testing.assert_allclose(average, np.mean(instances, axis=0), atol=2e-6)
+
+
+def test_a_wide_twirled_run_says_that_it_is_an_average_and_stays_one(tmp_path):
+    quench, mitigation = gp.Quench(gp.QuantumLinkModel(12)), gp.Mitigation(twirling=16)
+    for shots in (100, 200):
+        result = gp.run_experiment(
+            quench, 0.4, [1], shots, mitigation=mitigation, directory=tmp_path
+        )
+    assert "averaged over all twirls" in gp.load_run(tmp_path).where
+    assert (result.table.shots[0], len(result.circuits(1))) == (200, 1)
+    with pytest.raises(ValueError, match="Trajectories cannot average"):
+        gp.VirtualSampler(method="trajectories").run(result.circuits(1)[0])
