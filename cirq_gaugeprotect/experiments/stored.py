@@ -9,6 +9,7 @@ import numpy as np
 from cirq_gaugeprotect import _checks, _files
 from cirq_gaugeprotect.analysis.readers import files, order
 from cirq_gaugeprotect.analysis.readers.reading import Reading
+from cirq_gaugeprotect.execution import bundles
 from cirq_gaugeprotect.execution.run_directory import Run, directory_of
 from cirq_gaugeprotect.experiments import identity
 from cirq_gaugeprotect.experiments.labels import Labels, Point
@@ -36,9 +37,10 @@ def load_run(
     }
     analysis = run.header["analysis"] | {k: v for k, v in changes.items() if v is not None}
     result = ExperimentResult(run, analysis)
-    if lacking := run.lacking():
+    if lacking := bundles.grouped(run.lacking()):
+        total = len(bundles.grouped(run.jobs))
         _checks.warn(
-            f"{len(lacking)} of the {len(run.jobs)} jobs in {directory} have no shots yet. "
+            f"{len(lacking)} of the {total} jobs in {directory} have no shots yet. "
             "Run the experiment again to finish them."
         )
     return result
