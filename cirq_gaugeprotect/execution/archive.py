@@ -24,6 +24,7 @@ from cirq_gaugeprotect import _files
 from cirq_gaugeprotect.execution.jobs import Job
 
 _WRITERS = 8  # A disk flushes several files in little more time than one.
+_Texts = dict[int, tuple[cirq.Operation, str]]  # By identity, which holding the operation keeps.
 
 
 def store(directory: Path, folder: str, value: Any) -> str:
@@ -34,18 +35,21 @@ def store(directory: Path, folder: str, value: Any) -> str:
 def store_all(directory: Path, folder: str, values: Iterable[Any]) -> list[str]:
     """`store` for many values, whose waits for the disk overlap."""
     writes: list[concurrent.futures.Future[str]] = []
+    known: _Texts = {}
     with concurrent.futures.ThreadPoolExecutor(_WRITERS) as pool:
         for value in values:
-            writes.append(pool.submit(_write, directory, *encoded(folder, value)))
+            writes.append(pool.submit(_write, directory, *encoded(folder, value, known)))
             if len(writes) > _WRITERS:  # So that few texts wait in memory.
                 writes[-_WRITERS - 1].result()
     return [write.result() for write in writes]
 
 
-def encoded(folder: str, value: Any) -> tuple[str, bytes]:
+def encoded(folder: str, value: Any, known: _Texts | None = None) -> tuple[str, bytes]:
     """The path that a value would get, and its JSON."""
-    is_circuit = isinstance(value, cirq.AbstractCircuit)
-    data = (_circuit_json(value) if is_circuit else cirq.to_json(value, indent=None)).encode()
+    if isinstance(value, cirq.AbstractCircuit):
+        data = _circuit_json(value, {} if known is None else known).encode()
+    else:
+        data = cirq.to_json(value, indent=None).encode()
     return f"{folder}/{_digest(data)}.json.gz", data
 
 
@@ -110,19 +114,19 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:24]
 
 
-def _circuit_json(circuit: cirq.AbstractCircuit) -> str:
+def _circuit_json(circuit: cirq.AbstractCircuit, known: _Texts) -> str:
     """What `cirq.to_json` writes, many times faster: most operations of a circuit repeat."""
     # By identity, because equal moments may differ in the order of their operations or qubits.
-    texts = {
-        key: f'{{"cirq_type": "Moment", "operations": [{", ".join(map(_op_json, moment))}]}}'
-        for key, moment in {id(moment): moment for moment in circuit}.items()
-    }
+    texts = {}
+    for key, moment in {id(moment): moment for moment in circuit}.items():
+        for op in moment.operations:
+            if id(op) not in known:
+                # Cirq takes both orders of a symmetric gate's qubits as equal, but its noise
+                # models do not.
+                known[id(op)] = op, _cached_json(op, op.qubits)
+        listed = ", ".join([known[id(op)][1] for op in moment.operations])
+        texts[key] = f'{{"cirq_type": "Moment", "operations": [{listed}]}}'
     return f'{{"cirq_type": "Circuit", "moments": [{", ".join(texts[id(m)] for m in circuit)}]}}'
-
-
-def _op_json(op: cirq.Operation) -> str:
-    # Cirq takes both orders of a symmetric gate's qubits as equal, but its noise models do not.
-    return _cached_json(op, op.qubits)
 
 
 @functools.lru_cache(maxsize=2**16)

@@ -72,9 +72,11 @@ class Circuits:
 
     def require_usable(self, tasks: Iterable[Task]) -> None:
         """Refuses stored circuits on qubits or couplers that the device has lost."""
-        moments = {moment for task in tasks for moment in self(task)}
-        pairs = {pair for moment in moments for pair in layers.coupled_pairs(moment)}
-        self._require({qubit for moment in moments for qubit in moment.qubits}, pairs)
+        circuits = list(map(self, tasks))
+        # Only the layers that couple qubits are compared, because hashing a new moment is slow.
+        coupling = {m for circuit in circuits for m in circuit if len(m.qubits) > len(m)}
+        pairs = {pair for moment in coupling for pair in layers.coupled_pairs(moment)}
+        self._require({qubit for circuit in circuits for qubit in circuit.all_qubits()}, pairs)
 
     def _require(self, qubits: Iterable[cirq.Qid], pairs: Iterable[tuple[cirq.Qid, ...]]) -> None:
         usable = self._device.couplers
