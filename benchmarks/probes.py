@@ -11,7 +11,7 @@ import cirq_google
 import numpy as np
 
 from cirq_gaugeprotect.experiments.characterization.fit import SPREAD, TYPICAL
-from cirq_gaugeprotect.experiments.characterization.probes import READOUT, SHALLOW, Probe
+from cirq_gaugeprotect.experiments.characterization.probes import DECAY, READOUT, SHALLOW, Probe
 from cirq_gaugeprotect.experiments.characterization.response import ANGLES, probabilities
 
 SHOTS = 4000
@@ -44,7 +44,7 @@ def search(gates, most, depolarisation, between, rng):
     truths[:, :ANGLES] = rng.normal(size=(len(truths), ANGLES))
     truths[:, :ANGLES] *= np.geomspace(0.01, 0.12, len(truths))[:, None]
     truths[:, ANGLES] = depolarisation
-    known = np.diag(SPREAD**-2) + information(gates, READOUT, truths).sum(axis=0)
+    known = np.diag(SPREAD**-2) + information(gates, [*READOUT, DECAY], truths).sum(axis=0)
     states, bases = (
         list(map("".join, itertools.product(x, repeat=2))) for x in ("01+-rl++rr", "xyz")
     )

@@ -31,8 +31,8 @@ def superoperator(*operations):
 
 
 @functools.cache
-def distributions(gate, error, depolarisation=0.01):
-    noise = cirq.amplitude_damp(0.004)(PAIR[0]), cirq.phase_damp(0.006)(PAIR[1])
+def distributions(gate, error, depolarisation=0.01, dephasing=0.006):
+    noise = cirq.amplitude_damp(0.004)(PAIR[0]), cirq.phase_damp(dephasing)(PAIR[1])
     after = superoperator(error(*PAIR), cirq.depolarize(depolarisation, 2)(*PAIR), *noise)
     found = {}
     for probe in (*READOUT, *PROBES[gate]):
@@ -86,9 +86,22 @@ def test_a_gate_that_changes_between_the_probes_fails():
     assert "no steady gate" in fit.failure and not any(fit.significant)
 
 
-@pytest.mark.parametrize("outcome", [[0.25] * 4, [1, 0, 0, 0], [0.5, 0.5, 0, 0]])
-def test_shots_that_say_nothing_fail(outcome):
-    fit = fit_error(cirq.CZ, counts(dict.fromkeys((*READOUT, *PROBES[cirq.CZ]), np.array(outcome))))
+def test_a_qubit_that_always_reads_zero_fails():
+    stuck = np.kron([[1, 1], [0, 0]], np.eye(2))
+    fit = fit_error(
+        cirq.CZ, counts({k: stuck @ p for k, p in distributions(cirq.CZ, NONE).items()})
+    )
+    assert "misread in 50 %" in fit.failure and not any(fit.significant)
+
+
+@pytest.mark.parametrize("noise", [(0.1, 0), (0.01, 0.2)])
+def test_strong_decoherence_does_not_pass_for_an_angle(noise):
+    fit = fit_error(cirq.CZ, counts(distributions(cirq.CZ, NONE, *noise)))
+    assert not fit.failure and not any(fit.significant)
+
+
+def test_gates_that_leave_only_noise_fail():
+    fit = fit_error(cirq.CZ, counts(distributions(cirq.CZ, NONE, 0.8)))
     assert fit.failure and not any(fit.significant)
 
 

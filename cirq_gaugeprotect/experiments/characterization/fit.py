@@ -11,7 +11,7 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 
-from cirq_gaugeprotect.experiments.characterization.probes import SHALLOW, Probe
+from cirq_gaugeprotect.experiments.characterization.probes import DECAY, SHALLOW, Probe
 from cirq_gaugeprotect.experiments.characterization.response import (
     ANGLES,
     PARAMETERS,
@@ -20,12 +20,13 @@ from cirq_gaugeprotect.experiments.characterization.response import (
 
 # A weak prior, which only holds what the shots say nothing about.
 TYPICAL = np.array([0] * ANGLES + [0.005, 0.001] + [0.001] * 4 + [0.02] * 4)
-SPREAD = np.array([0.5] * ANGLES + [0.05, 0.005] + [0.005] * 4 + [0.2] * 4)
+SPREAD = np.array([0.5] * ANGLES + [0.1, 0.005] + [0.02] * 4 + [0.2] * 4)
 
 _SIGNIFICANT = 3.0  # In standard errors.
 _CHANCE = 1e-4  # A misfit that shot noise gives less often than this is real.
 _WORST_MISFIT = 0.02  # The RMS of probabilities. No real gate follows the model exactly.
 _WORST_STDERR = 0.05  # About the size of the errors themselves.
+_WORST_READOUT = 0.3
 _STARTS = 12
 
 
@@ -53,8 +54,9 @@ class Fit:
 def fit_error(gate: cirq.Gate, counts: Mapping[Probe, np.ndarray]) -> Fit:
     """Fits the angles together with decay and readout errors, to the counts of 00, 01, 10, 11."""
     everything = _Problem(gate, counts)
-    shallow = _Problem(gate, {p: n for p, n in counts.items() if p.repeats <= SHALLOW})
-    freedom = 3 * len(counts) - ANGLES - 6  # The prior holds four of the ten other parameters.
+    unwrapped = {p: n for p, n in counts.items() if p.repeats <= SHALLOW or p == DECAY}
+    shallow = _Problem(gate, unwrapped)
+    freedom = 3 * len(counts) - ANGLES - 8  # The prior holds about two of the ten other parameters.
     limit, rng, found = scipy.special.chdtri(freedom, _CHANCE), np.random.default_rng(0), []
     for attempt in range(_STARTS):
         start = TYPICAL.copy()
@@ -70,6 +72,9 @@ def fit_error(gate: cirq.Gate, counts: Mapping[Probe, np.ndarray]) -> Fit:
     best = min(found, key=lambda solution: solution.cost)
     covariance = _covariance(best.jac) * max(1, 2 * best.cost / freedom)
     stderr, misfit = np.sqrt(np.diag(covariance)), everything.misfit(best.x)
+    if (misread := best.x[-4:].reshape(2, 2).mean(axis=0).max()) > _WORST_READOUT:
+        # The other qubit alone may fit well, and yet leave a sign open.
+        return Fit.failed(f"one of its qubits is misread in {100 * misread:.0f} % of the shots")
     if 2 * best.cost > limit and misfit > _WORST_MISFIT:
         return Fit.failed(f"no steady gate explains its shots, which are off by {misfit:.2g}")
     if not stderr.max() <= _WORST_STDERR:

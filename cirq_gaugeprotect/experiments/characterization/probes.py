@@ -62,35 +62,40 @@ class Probe(NamedTuple):
 
 
 READOUT = Probe("00", 0, "II", "zz"), Probe("11", 0, "II", "zz")
+# No coherent error changes 11, so this shows decay alone, which could otherwise pass for an angle.
+DECAY = Probe("11", 6, "II", "zz")
 SHALLOW = 3  # Up to so many repeats, no phase wraps around.
 
-# From `benchmarks/probes.py`. Each set gives all five angles from its first three probes alone.
+# From `benchmarks/probes.py`. Each set gives all five angles from its shallow probes alone.
 _FOR_CZ = [
+    DECAY,
     Probe("+r", 3, "II", "yz"),
-    Probe("r-", 3, "II", "zy"),
     Probe("r+", 3, "II", "xy"),
-    Probe("r+", 11, "II", "xx"),
-    Probe("0r", 14, "II", "xx"),
+    Probe("r-", 3, "II", "zy"),
+    Probe("-r", 11, "II", "xx"),
+    Probe("++", 13, "II", "yy"),
     Probe("+r", 14, "II", "yz"),
-    Probe("++", 14, "ZI", "xz"),
+    Probe("0r", 14, "II", "xx"),
 ]
 _FOR_SQRT_ISWAP = [
-    Probe("l0", 3, "II", "yy"),
+    DECAY,
+    Probe("r0", 3, "II", "zy"),
     Probe("0+", 3, "XY", "xy"),
-    Probe("1-", 3, "ZI", "xx"),
+    Probe("1r", 3, "ZI", "yx"),
+    Probe("r+", 8, "ZI", "xx"),
     Probe("rl", 9, "ZI", "yx"),
     Probe("rr", 10, "XY", "zx"),
-    Probe("0l", 10, "XX", "xy"),
-    Probe("+r", 10, "ZI", "yz"),
+    Probe("+r", 10, "II", "yz"),
 ]
 _FOR_SYC = [
-    Probe("l0", 3, "II", "yy"),
-    Probe("lr", 3, "XX", "yz"),
-    Probe("ll", 3, "XX", "zx"),
-    Probe("r-", 9, "XX", "zx"),
+    DECAY,
+    Probe("+r", 3, "SI", "yx"),
+    Probe("r1", 3, "XY", "zx"),
+    Probe("r0", 3, "XX", "yy"),
     Probe("l+", 10, "II", "zy"),
+    Probe("++", 10, "XY", "yx"),
     Probe("++", 10, "ZI", "xz"),
-    Probe("0+", 10, "XX", "xy"),
+    Probe("+r", 10, "II", "yz"),
 ]
 PROBES: dict[cirq.Gate, list[Probe]] = {
     cirq.CZ: _FOR_CZ,
