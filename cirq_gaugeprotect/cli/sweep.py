@@ -8,7 +8,7 @@ import contextlib
 import math
 import multiprocessing
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 from cirq_gaugeprotect.cli import options
@@ -23,7 +23,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         help="simulate an experiment file over a grid of parameters",
         description="Prints CSV with a row per point. VALUES is a list such as 0.1,0.2,0.4 or "
         "START:STOP:COUNT. Every point takes the whole number of steps, at least one, that ends "
-        "nearest to the file's final time.",
+        "nearest to the file's final time. The file's [sweep] gives the axes that no flag does.",
     )
     options.allow_negative_values(parser)
     add = parser.add_argument
@@ -39,8 +39,6 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 def _sweep(args: argparse.Namespace) -> None:
     axes = {name: _values(name, texts) for name in _AXES if (texts := getattr(args, name))}
-    if not axes:
-        raise ValueError("Name what to sweep, with --strength, --dt, --error or --mass.")
 
     from cirq_gaugeprotect import _limits, _machine
     from cirq_gaugeprotect.experiments.experiment_file import read_experiment
@@ -49,6 +47,11 @@ def _sweep(args: argparse.Namespace) -> None:
     grid = " × ".join(f"--{name}" for name in axes)
     _limits.SWEEP_POINTS.require(f"The number of values of {grid} is", points)
     experiment = read_experiment(args.file)
+    if not axes and not experiment.axes:
+        raise ValueError(
+            "Name what to sweep, with --strength, --dt, --error or --mass, or in a [sweep] table."
+        )
+    points *= math.prod(len(own) for name, own in experiment.axes.items() if name not in axes)
     with contextlib.ExitStack() as stack:
         executor = None
         if args.workers is not None:
@@ -59,7 +62,7 @@ def _sweep(args: argparse.Namespace) -> None:
             spawn = multiprocessing.get_context("spawn")  # A forked OpenMP runtime hangs.
             executor = stack.enter_context(concurrent.futures.ProcessPoolExecutor(workers, spawn))
         table = experiment.sweep(
-            {name: list(values) for name, (_, values) in axes.items()},
+            {name: values() for name, (_, values) in axes.items()},
             every_step=args.every_step,
             directory=args.output,
             executor=executor,
@@ -68,8 +71,10 @@ def _sweep(args: argparse.Namespace) -> None:
     table.to_csv(sys.stdout, index=False, float_format="%.10g")
 
 
-def _values(name: str, texts: list[str]) -> tuple[int, Iterable[float]]:
-    """How many values there are, and the values, which are made only when they are read."""
+def _values(name: str, texts: list[str]) -> tuple[int, Callable[[], list[float]]]:
+    """How many values there are, and a way to make them once that is known to be sane."""
+    from cirq_gaugeprotect.experiments.grids import spaced
+
     text = texts[-1]
     if len(set(texts)) > 1:
         raise ValueError(
@@ -79,7 +84,7 @@ def _values(name: str, texts: list[str]) -> tuple[int, Iterable[float]]:
     try:
         if ":" not in text:
             values = [float(word) for word in text.split(",")]
-            return len(values), values
+            return len(values), values.copy
         start, stop, number = text.split(":")
         first, last, count = float(start), float(stop), int(number)
         if count < 1:
@@ -89,5 +94,4 @@ def _values(name: str, texts: list[str]) -> tuple[int, Iterable[float]]:
             f"Cannot read --{name} {text:.60}. Write 0.1,0.2 or START:STOP:COUNT, with a "
             "COUNT from 1."
         ) from None
-    spread = (first + k * ((last - first) / max(count - 1, 1)) for k in range(count))
-    return count, (float(f"{value:.14g}") for value in spread)
+    return count, lambda: spaced(first, last, count)
