@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ _AXES = {
     "error": ("error", "strength"),
     "mass": ("model", "mass"),
 }
+_PRESETS: dict[str, Callable[[], Mitigation]] = {"default": Mitigation, "full": Mitigation.full}
 
 _MODEL_KEYS = (
     "coupling",
@@ -122,9 +124,11 @@ def read_experiment(path: Path) -> Experiment:
         with _checks.located("[device]"):
             sampling = _sampling(content["device"], steps, path) if "device" in content else None
         with _checks.located("[mitigation]"):
-            switches = _toml.table(content.get("mitigation", {}), [], Mitigation().arguments())
+            names = ["preset", *Mitigation().arguments()]
+            switches = _toml.table(content.get("mitigation", {}), [], names)
             if sampling is not None:
-                sampling["mitigation"] = Mitigation(**switches)
+                preset = _checks.choice("preset", switches.pop("preset", "default"), _PRESETS)
+                sampling["mitigation"] = _PRESETS[preset]().replace(**switches)
             elif switches:
                 raise ValueError("It applies to sampling. Add a [device], or remove it.")
         title = _checks.instance("title", content.get("title", path.stem), str, "text")

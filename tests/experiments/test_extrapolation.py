@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import cirq_gaugeprotect as gp
+from cirq_gaugeprotect.experiments.experiment_file import read_experiment
 
 QUENCH = gp.Quench(gp.QuantumLinkModel(4), protection=gp.LinearProtection(3.43, [-1, 1, -1, 1]))
 AMPLIFIED = gp.Mitigation(twirling=32, noise_factors=(1, 2, 3), phase_compensation=False)
@@ -74,3 +75,9 @@ def test_folds_that_would_outlast_a_processor_are_refused():
 def test_bad_factors_are_refused(factors):
     with pytest.raises((ValueError, TypeError), match=r"noise.factor"):
         gp.Mitigation(noise_factors=factors)
+
+
+def test_one_line_of_a_file_takes_the_full_mitigation(tmp_path):
+    text = "[model]\nnum_sites = 4\n[evolution]\ndt = 0.4\nsteps = 1\n[device]\nname = 'weber'\n"
+    (path := tmp_path / "full.toml").write_text(f"{text}[mitigation]\npreset = 'full'\nradius = 0")
+    assert read_experiment(path).sampling["mitigation"] == gp.Mitigation.full().replace(radius=0)
