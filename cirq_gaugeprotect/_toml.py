@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import tomllib
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -53,10 +52,9 @@ def read(path: Path, version: int) -> dict[str, Any]:
         raise ValueError(f"Some text is in an older code page. {_SAVE}")
     for line, string in backslashed:
         if word := _TEX.search(string.replace("\\\\", " ")):
-            warnings.warn(
+            _checks.warn(
                 f"{path}, line {line}: in double quotes, the {word[0][:2]} of {word[0]:.40} is a "
-                f"control character. {_SINGLE_QUOTES}",
-                stacklevel=2,
+                f"control character. {_SINGLE_QUOTES}"
             )
             break
     if (found := _checks.integer("version", content.pop("version", 1), 1)) > version:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 
 import cirq
@@ -170,10 +169,9 @@ class Compiler:
             self._device.grid.validate_operation(op)
         self._valid |= unseen
         if routed := self._lowering.routed:
-            warnings.warn(
+            _checks.warn(
                 f"{_brief(routed[0])} and any gates like it act on qubits that no coupler joins, "
-                "so they were routed with swaps. A layout of your own may avoid that.",
-                stacklevel=3,
+                "so they were routed with swaps. A layout of your own may avoid that."
             )
             routed.clear()
         circuit = cirq.Circuit.from_moments(*output)

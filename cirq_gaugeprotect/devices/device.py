@@ -166,7 +166,7 @@ def load_device(
         # A gate set that was chosen against the previous calibration is the user's, and stays.
         if noise and device.gate_set == best_gate(device.grid, device.noise_properties):
             changes["gate_set"] = best_gate(device.grid, noise)
-    if gate_set is not None:
+    if gate_set not in (None, changes.get("gate_set", device.gate_set)):  # A copy has no caches.
         names = list(dict.fromkeys(option.name for option in accepted(device.grid)))
         changes["gate_set"] = _checks.choice(f"The gate_set of {device.name}", gate_set, names)
     grid, name, changeable = device.grid, device.name, device.connection is not None

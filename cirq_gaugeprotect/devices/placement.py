@@ -15,8 +15,7 @@ from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.devices import ring_search
 from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.quench import checked_model
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
 
 QubitMap = dict[cirq.Qid, cirq.GridQubit]
 

@@ -63,9 +63,7 @@ class VirtualSampler(cirq.Sampler):
                 f"The calibration of {self._device.name} has no {' or '.join(spared)} errors, so "
                 "the virtual device spares them and the result looks too good."
             )
-        self._rng = np.random.default_rng(
-            seed if seed is None else _checks.integer("seed", seed, 0)
-        )
+        self._rng = np.random.default_rng(_checks.optional_seed(seed))
         self._method = _checks.choice("method", method, METHODS)
 
     def run_sweep(

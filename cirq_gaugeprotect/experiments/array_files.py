@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import io
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from cirq_gaugeprotect import _files
+from cirq_gaugeprotect import _checks, _files
 
 Arrays = dict[str, np.ndarray]
 
@@ -22,7 +21,7 @@ def read_arrays(path: Path, names: Iterable[str]) -> Arrays | None:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
             return {name: archive[name] for name in names}
     except Exception:  # A damaged archive can fail in zipfile, zlib or numpy.
-        warnings.warn(f"{path} is damaged, so it is computed again.", stacklevel=2)
+        _checks.warn(f"{path} is damaged, so it is computed again.")
         return None
 
 

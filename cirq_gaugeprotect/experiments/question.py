@@ -29,7 +29,12 @@ from cirq_gaugeprotect.experiments.grids import sweep_values
 from cirq_gaugeprotect.experiments.signature import Signature, signature_of
 from cirq_gaugeprotect.theory.model import Constraints
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
-from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, Symmetry, as_constraints
+from cirq_gaugeprotect.theory.symmetry import (
+    ConstraintsLike,
+    Symmetry,
+    as_constraints,
+    involved_qubits,
+)
 from cirq_gaugeprotect.theory.zeno import ResonanceWarning
 
 
@@ -142,12 +147,7 @@ def about_circuits(
     points = _points("Running a circuit", params, *distinct)
     _limits.CIRCUITS.require("The circuits times the points are", len(points) * len(given))
     used = {qubit for moment in distinct for qubit in moment.qubits}
-    involved = {qubit for generator in model.gauss_operators() for qubit in generator.qubits}
-    if idle := sorted(involved - used):
-        raise ValueError(
-            f"The generators act on {_checks.quote(idle)}, but no circuit does. Build both on the "
-            "same qubits, and give an idle one a cirq.I."
-        )
+    involved_qubits(model.gauss_operators(), used)
     entries = {}
     for label, moments in given.items():
         for own in _distinct(points, *set(moments)):

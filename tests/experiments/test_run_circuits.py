@@ -157,7 +157,7 @@ def test_circuits_are_drawn_by_label():
         ({"a": START + cirq.measure(A)}, "'a'.*measurement"),
         ({"a": START + cirq.depolarize(0.1).on(A)}, "'a'.*not a unitary"),
         ({"a": circuit(T)}, "t has no value"),
-        ({"a": cirq.Circuit(cirq.X(A))}, "no circuit does"),
+        ({"a": cirq.Circuit(cirq.X(A))}, "but the circuit does not"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, circuits, message):
