@@ -14,42 +14,49 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
+from cirq_gaugeprotect.compiler import layers
 from cirq_gaugeprotect.compiler.lowering import Pulse
 from cirq_gaugeprotect.compiler.single_qubit import rotation_of
 from cirq_gaugeprotect.compiler.twirling import ALL_TWIRLS
 from cirq_gaugeprotect.devices.calibration import ErrorRates
+
+_TAKE_TURNS = cirq.PhasedXZGate, cirq.ZPowGate
 
 
 def compensate_gates(moments: Sequence[cirq.Moment], rates: ErrorRates) -> list[cirq.Moment]:
     """Folds a correction for each two-qubit gate into the single-qubit layer after it."""
 
     @functools.cache
-    def corrected(before: cirq.Moment, moment: cirq.Moment) -> list[cirq.Moment]:
-        turns = {
+    def turns_after(layer: cirq.Moment) -> dict[cirq.Qid, float]:
+        return {
             qubit: turn
-            for op in before
-            if len(op.qubits) == 2 and op.qubits in rates.coherent and cirq.has_unitary(op)
-            for qubit, turn in zip(op.qubits, _turns(rates.coherent[op.qubits]), strict=True)
+            for pair in layers.coupled_pairs(layer)
+            if pair in rates.coherent
+            for qubit, turn in zip(pair, _turns(rates.coherent[pair]), strict=True)
         }
-        if not turns:
+
+    def corrected(before: cirq.Moment, moment: cirq.Moment) -> list[cirq.Moment]:
+        if not before or len(before.operations[0].qubits) < 2 or not (turns := turns_after(before)):
             return [moment]
-        if any(ALL_TWIRLS in op.tags for op in before):  # The turns belong inside the twirl.
+        if ALL_TWIRLS in before.operations[0].tags:  # The turns belong inside the twirl.
             inside = ((cirq.Z(q) ** turn).with_tags(ALL_TWIRLS) for q, turn in turns.items())
             return [cirq.Moment(inside), moment]
-        if not all(
-            isinstance(op.gate, cirq.PhasedXZGate | cirq.ZPowGate) and not op.tags for op in moment
-        ):
+        if not all(isinstance(op.gate, _TAKE_TURNS) and not op.tags for op in moment.operations):
             return [cirq.Moment(cirq.Z(qubit) ** turn for qubit, turn in turns.items()), moment]
-        gates = {op.qubits[0]: op.gate for op in moment}
-        return [
-            cirq.Moment(
-                _after_z(gates.get(qubit), turns.get(qubit, 0.0)).on(qubit)
-                for qubit in gates | turns
-            )
-        ]
+        left = dict(turns)
+        turned = [_turned(op, left.pop(op.qubits[0], 0.0)) for op in moment.operations]
+        return [cirq.Moment.from_ops(*turned, *(cirq.Z(q) ** turn for q, turn in left.items()))]
 
-    pairs = zip([cirq.Moment(), *moments], [*moments, cirq.Moment()], strict=True)
-    return [new for pair in pairs for new in corrected(*pair) if new]
+    # By identity, because hashing every layer of a twirled circuit would take longer than this.
+    pairs = list(zip([cirq.Moment(), *moments], [*moments, cirq.Moment()], strict=True))
+    distinct = {(id(before), id(moment)): (before, moment) for before, moment in pairs}
+    known = {key: corrected(*pair) for key, pair in distinct.items()}
+    return [new for before, moment in pairs for new in known[id(before), id(moment)] if new]
+
+
+@functools.lru_cache(maxsize=2**16)
+def _turned(op: cirq.Operation, turn: float) -> cirq.Operation:
+    return _after_z(op.gate, turn).on(*op.qubits) if turn else op
 
 
 def _after_z(gate: cirq.Gate | None, turn: float) -> cirq.Gate:

@@ -64,9 +64,14 @@ def _between(
     return cirq.Moment.from_ops(
         *(
             _merged(qubit, first.get(qubit, ()) + gates.get(qubit, ()) + last.get(qubit, ()))
-            for qubit in {**gates, **first, **last}
+            for qubit in _in_order(frozenset({**gates, **first, **last}))
         )
     )
+
+
+@functools.lru_cache(maxsize=2**10)
+def _in_order(qubits: frozenset[cirq.Qid]) -> list[cirq.Qid]:
+    return sorted(qubits)  # Cirq sorts a moment to hash it, which is quick if it is in order.
 
 
 def _is_passive(op: cirq.Operation) -> bool:
