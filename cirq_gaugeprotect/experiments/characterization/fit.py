@@ -27,6 +27,7 @@ _CHANCE = 1e-4  # A misfit that shot noise gives less often than this is real.
 _WORST_MISFIT = 0.02  # The RMS of probabilities. No real gate follows the model exactly.
 _WORST_STDERR = 0.05  # About the size of the errors themselves.
 _WORST_READOUT = 0.3
+_SMALL = 0.25  # Larger errors may have a twin that fits as well, which only other starts find.
 _STARTS = 12
 
 
@@ -67,7 +68,7 @@ def fit_error(gate: cirq.Gate, counts: Mapping[Probe, np.ndarray]) -> Fit:
         if attempt:
             start[:ANGLES] += rng.multivariate_normal(np.zeros(ANGLES), _covariance(rough.jac))
         found.append(everything.solve(start, 1e-4))
-        if 2 * found[-1].cost <= limit:
+        if 2 * found[-1].cost <= limit and np.abs(found[-1].x[:ANGLES]).max() < _SMALL:
             break
     best = min(found, key=lambda solution: solution.cost)
     covariance = _covariance(best.jac) * max(1, 2 * best.cost / freedom)
@@ -80,6 +81,9 @@ def fit_error(gate: cirq.Gate, counts: Mapping[Probe, np.ndarray]) -> Fit:
     if not stderr.max() <= _WORST_STDERR:
         return Fit.failed(f"its shots leave an angle uncertain by {stderr.max():.2g}")
     angles = best.x[:ANGLES]
+    rivals = (other.x[:ANGLES] for other in found if 2 * (other.cost - best.cost) < _SIGNIFICANT**2)
+    if any((np.abs(rival - angles) > 2 * _SIGNIFICANT * stderr).any() for rival in rivals):
+        return Fit.failed("two different errors explain its shots equally well")
     return Fit(angles.tolist(), stderr.tolist(), _significant(angles, covariance).tolist())
 
 
