@@ -1,4 +1,4 @@
-"""Undoes the calibrated coherent errors of two-qubit gates, as far as z rotations can.
+"""Undoes the coherent errors of two-qubit gates, as far as z rotations can.
 
 Z rotations are virtual, so this adds no pulse and no time. It works at two levels. After each
 native gate it takes back the phases on the two qubits. What remains, ZZ and a small swap, is
@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import cirq
 import numpy as np
@@ -18,12 +18,14 @@ from cirq_gaugeprotect.compiler import layers
 from cirq_gaugeprotect.compiler.lowering import Pulse
 from cirq_gaugeprotect.compiler.single_qubit import rotation_of
 from cirq_gaugeprotect.compiler.twirling import ALL_TWIRLS
-from cirq_gaugeprotect.devices.calibration import ErrorRates
+
+# The unitary that follows the native gate on a coupler, for both orders of its qubits.
+Errors = Mapping[tuple[cirq.Qid, ...], cirq.Gate]
 
 _TAKE_TURNS = cirq.PhasedXZGate, cirq.ZPowGate
 
 
-def compensate_gates(moments: Sequence[cirq.Moment], rates: ErrorRates) -> list[cirq.Moment]:
+def compensate_gates(moments: Sequence[cirq.Moment], errors: Errors) -> list[cirq.Moment]:
     """Folds a correction for each two-qubit gate into the single-qubit layer after it."""
 
     @functools.cache
@@ -31,8 +33,8 @@ def compensate_gates(moments: Sequence[cirq.Moment], rates: ErrorRates) -> list[
         return {
             qubit: turn
             for pair in layers.coupled_pairs(layer)
-            if pair in rates.coherent
-            for qubit, turn in zip(pair, _turns(rates.coherent[pair]), strict=True)
+            if pair in errors
+            for qubit, turn in zip(pair, _turns(errors[pair]), strict=True)
         }
 
     def corrected(before: cirq.Moment, moment: cirq.Moment) -> list[cirq.Moment]:
@@ -77,7 +79,7 @@ def _turns(error: cirq.Gate) -> tuple[float, float]:
     return (p00 + p01 - p10 - p11) / (2 * math.pi), (p00 - p01 + p10 - p11) / (2 * math.pi)
 
 
-def compensate_block(pulses: list[Pulse], gate: cirq.Gate, rates: ErrorRates) -> list[Pulse]:
+def compensate_block(pulses: list[Pulse], gate: cirq.Gate, errors: Errors) -> list[Pulse]:
     """Adds the z rotations before and after a hop that bring it closest to the ideal one."""
     qubits = list(dict.fromkeys(qubit for pulse in pulses for qubit in pulse.qubits))
     is_numeric = all(isinstance(pulse.rotation, tuple | None) for pulse in pulses)
@@ -90,7 +92,7 @@ def compensate_block(pulses: list[Pulse], gate: cirq.Gate, rates: ErrorRates) ->
         where = tuple(sorted(pulse.qubits))
         axes = [qubits.index(qubit) for qubit in where]
         clean = noisy = cirq.unitary(gate) if pulse.rotation is None else np.array(pulse.rotation)
-        if error := rates.coherent.get(where):
+        if error := errors.get(where):
             undo = cirq.kron(*(cirq.unitary(cirq.Z**turn) for turn in _turns(error)))
             noisy = undo @ cirq.unitary(error) @ clean
         shape = (2,) * (2 * len(axes))

@@ -102,26 +102,25 @@ def compile_circuit(
         raise ValueError(f"The layout has no place for {sorted(missing)}. Add them.")
     qubit_map = place_moments(moments, device, seed, layout if isinstance(layout, Mapping) else ())
     compensate_phases = compensate_phases and can_compensate(device, "compensate_phases")
-    compiler = Compiler(
-        device, qubit_map, keep_z_layers=keep_z_layers, compensate_blocks=compensate_phases
-    )
+    errors = device.rates.coherent if compensate_phases and device.rates else None
+    compiler = Compiler(device, qubit_map, keep_z_layers=keep_z_layers, block_errors=errors)
     compiled = compiler.compile(moments)
-    if compensate_phases and device.rates is not None:
-        output = compensation.compensate_gates(compiled.circuit.moments, device.rates)
+    if errors:
+        output = compensation.compensate_gates(compiled.circuit.moments, errors)
         compiled = dataclasses.replace(compiled, circuit=cirq.Circuit.from_moments(*output))
     steps = len(find_marks(moments, [Z_LAYER_TAG, MIDPOINT_TAG]))
     duration.warn_if_long("The compiled circuit", compiled.circuit, device, steps)
     return compiled
 
 
-def can_compensate(device: Device, switch: str) -> bool:
+def can_compensate(device: Device, switch: str, cure: str = "") -> bool:
     """For a user who asks for compensation with this switch, and is told if there is none."""
     if device.rates is None:
-        raise ValueError(f"{device.name} has no calibration, so turn {switch} off.")
+        raise ValueError(f"{device.name} has no calibration, so turn {switch} off{cure}.")
     if not device.rates.coherent:
         _checks.warn(
             f"The calibration of {device.name} has no coherent errors of {device.gate_set} gates, "
-            f"so {switch} does nothing. Turn it off."
+            f"so {switch} does nothing. Turn it off{cure}."
         )
     return bool(device.rates.coherent)
 
@@ -138,7 +137,7 @@ def moments_of(circuit: cirq.AbstractCircuit) -> list[cirq.Moment]:
 class Compiler:
     """Compiles circuits for one placement, and shares the work between them.
 
-    `compensate_blocks` adds the corrections around each hop, which presume `compensate_gates`.
+    With `block_errors` it adds the corrections around each hop, which presume `compensate_gates`.
     """
 
     def __init__(
@@ -147,10 +146,10 @@ class Compiler:
         qubit_map: QubitMap,
         *,
         keep_z_layers: bool = False,
-        compensate_blocks: bool = False,
+        block_errors: compensation.Errors | None = None,
     ) -> None:
         self._device, self._qubit_map, self._keep_z_layers = device, qubit_map, keep_z_layers
-        self._errors = device.rates if compensate_blocks else None
+        self._errors = block_errors
         couplers = device.couplers.copy()
         couplers.remove_nodes_from(set(couplers) - set(qubit_map.values()))
         self._lowering = Lowering(device.native.gate, couplers)
@@ -209,7 +208,7 @@ class Compiler:
 
     def _variants(self, op: cirq.Operation) -> list[list[Pulse]]:
         variants = self._lowering.variants(op)
-        if self._errors is None:
+        if not self._errors:
             return variants
         gate = self._device.native.gate
         return [compensation.compensate_block(pulses, gate, self._errors) for pulses in variants]

@@ -104,7 +104,8 @@ def miscounted(results: int, circuits: int) -> Failure:
 def _by_depth(jobs: Sequence[Job]) -> list[list[Job]]:
     groups: list[list[Job]] = []
     for job in sorted(jobs, key=lambda job: job.depth):
-        if not groups or job.depth > _DEPTH_SPREAD * groups[-1][0].depth:
+        # A measure's own circuits are short, so none can fail the others as too long.
+        if not groups or (job.depth > _DEPTH_SPREAD * groups[-1][0].depth and not job.task.owner):
             groups.append([])
         groups[-1].append(job)
     return groups

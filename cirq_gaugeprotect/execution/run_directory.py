@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import dataclasses
 import hashlib
 import json
@@ -112,6 +113,11 @@ class Run:
                 "file away."
             )
         return run
+
+    def draft(self) -> Run:
+        """A copy on which to try a plan out. It must not be saved."""
+        header, jobs = copy.deepcopy(self.header), list(map(copy.copy, self.jobs))
+        return Run(self.directory, header, jobs, self._shots, {**self._circuits}, {**self._names})
 
     def save(self) -> None:
         """Writes the circuits of the jobs that are to come, and then the manifest."""

@@ -26,6 +26,7 @@ class Circuits:
     Attributes:
         qubit_map: The placement.
         companions: The measures' own circuits that go with each batch.
+        staged: The measures' own circuits that run first, which need no compiling.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Circuits:
             for measure in measures
             for label, moments in measure.companions(question.model.qubits).items()
         }
+        self.staged: dict[Task, cirq.FrozenCircuit] = {}
         self.qubit_map: QubitMap = stored_placement(run, question.model.qubits)
         if not self.qubit_map:
             self.qubit_map = question.place(self._device if by_calibration else self._device.blind)
@@ -93,6 +95,8 @@ class Circuits:
             )
 
     def _new(self, task: Task) -> cirq.FrozenCircuit:
+        if task in self.staged:
+            return self.staged[task]
         if task.owner:
             measurement = cirq.measure(self._question.model.qubits, key=MEASUREMENT_KEY)
             compiled = self._compiler.compile([*self.companions[task], cirq.Moment(measurement)])
@@ -122,6 +126,6 @@ class Circuits:
         options = {
             name: value
             for measure in self._measures
-            for name, value in measure.compiler_options(self._measures).items()
+            for name, value in measure.compiler_options(self._measures, self._device).items()
         }
         return Compiler(self._device, self.qubit_map, **options)

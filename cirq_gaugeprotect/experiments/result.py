@@ -22,6 +22,8 @@ from cirq_gaugeprotect.analysis.summary import (
 from cirq_gaugeprotect.execution.jobs import Job, State
 from cirq_gaugeprotect.execution.run_directory import Run
 from cirq_gaugeprotect.experiments import identity
+from cirq_gaugeprotect.experiments.characterization.errors import CoherentErrors
+from cirq_gaugeprotect.experiments.characterization.rounds import read_rounds
 from cirq_gaugeprotect.experiments.estimation import Estimation
 from cirq_gaugeprotect.experiments.labels import Labels, Point
 from cirq_gaugeprotect.experiments.measures.readout import Calibrations
@@ -155,6 +157,12 @@ class ExperimentResult:
             for label, columns in self._rows()
             for row in self._estimation(label).site_violation()
         )
+
+    @functools.cached_property
+    def coherent_errors(self) -> CoherentErrors | None:
+        """What `phase_compensation="measured"` found, or None if the run has measured none."""
+        rounds = [each for each in read_rounds(self._run) if each.fits]
+        return CoherentErrors(self.device, rounds, self.qubit_map.values()) if rounds else None
 
     def to_dict(self) -> dict[str, Any]:
         """Returns `where`, `method` and the rows of `table` as plain data for JSON."""

@@ -14,10 +14,11 @@ from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.circuits.trotter import trotter_step
-from cirq_gaugeprotect.compiler.compensation import compensate_gates
+from cirq_gaugeprotect.compiler.compensation import Errors, compensate_gates
 from cirq_gaugeprotect.compiler.compiler import Compiler
 from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
 from cirq_gaugeprotect.devices.placement import place
+from cirq_gaugeprotect.experiments.characterization.errors import CoherentErrors
 from cirq_gaugeprotect.simulation import qsim_engine
 from cirq_gaugeprotect.simulation.digital import forecast_seconds, simulate_quietly
 from cirq_gaugeprotect.simulation.space import require_width
@@ -61,8 +62,8 @@ def tune_protection(
     steps: int,
     *,
     per_site: bool = False,
-    device: DeviceLike | None = None,
-    phase_compensation: bool = True,
+    device: DeviceLike | CoherentErrors | None = None,
+    phase_compensation: bool | str = True,
     order: int = 1,
     progress: bool = False,
 ) -> Tuning:
@@ -78,7 +79,8 @@ def tune_protection(
         steps: The length of the circuit to tune for.
         per_site: Tune every coefficient too.
         device: Also count the calibrated coherent errors of this device, where `place` puts the
-            model. Its other noise is left out, since protection does not change it.
+            model. Its other noise is left out, since protection does not change it. For a real
+            processor give a run's `result.coherent_errors`, which holds its qubits too.
         phase_compensation: With a device: whether the run will use that `Mitigation`.
         order: The Trotter order.
         progress: Show a progress bar on standard error.
@@ -107,7 +109,7 @@ def tune_protection(
         count * each,
     )
     measure = (
-        _on_device(bare, dt, steps, order, load_device(device), phase_compensation)
+        _on_device(bare, dt, steps, order, *_errors_of(device, bare), bool(phase_compensation))
         if device is not None
         else lambda p: simulate_quietly(
             bare.replace(protection=p), dt, steps, order
@@ -169,19 +171,41 @@ def _tune_angles(
         )
 
 
-def _on_device(
-    bare: Quench, dt: float, steps: int, order: int, device: Device, compensate: bool
-) -> Callable[[LinearProtection], float]:
-    """Simulates the compiled step with the calibrated unitary error after each two-qubit gate."""
+def _errors_of(source: DeviceLike | CoherentErrors, bare: Quench) -> tuple[Device, Errors]:
+    if isinstance(source, CoherentErrors):
+        device, width = source.device, len(bare.model.qubits)
+        if len(device.couplers) != width:
+            raise ValueError(
+                f"The errors were measured on {len(device.couplers)} qubits, and this model has "
+                f"{width}. Tune the model that was run."
+            )
+        if not source.gates and bare.error is None:
+            raise ValueError(f"The run found no coherent errors on {device.name} to tune against.")
+        return device, source.gates
+    device = load_device(source)
     if device.rates is None or not device.rates.coherent:
         raise ValueError(
-            f"The calibration of {device.name} has no coherent errors to tune against."
+            f"The calibration of {device.name} has no coherent errors to tune against. Run with "
+            "phase_compensation='measured', and give result.coherent_errors as the device."
         )
-    qubit_map, errors = place(bare.model, device), device.rates.coherent
-    compiler = Compiler(device, qubit_map, keep_z_layers=True, compensate_blocks=compensate)
+    return device, device.rates.coherent
+
+
+def _on_device(
+    bare: Quench,
+    dt: float,
+    steps: int,
+    order: int,
+    device: Device,
+    errors: Errors,
+    compensate: bool,
+) -> Callable[[LinearProtection], float]:
+    """Simulates the compiled step with its unitary error after each two-qubit gate."""
+    qubit_map, undone = place(bare.model, device), errors if compensate else {}
+    compiler = Compiler(device, qubit_map, keep_z_layers=True, block_errors=undone)
     back = {placed: qubit for qubit, placed in qubit_map.items()}
     moments = list(compiler.compile(trotter_step(bare, dt, order=order)).circuit)
-    moments = compensate_gates(moments, device.rates) if compensate else moments
+    moments = compensate_gates(moments, undone)
     (middle,) = [i for i, moment in enumerate(moments) if any(op.tags for op in moment)]
     before, after = (
         qsim_engine.fused(

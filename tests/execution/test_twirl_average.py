@@ -34,7 +34,7 @@ def test_the_average_is_the_mean_of_every_instance(compensate):
     noise = device.rates.restricted(qubits)
 
     def finished(moments):
-        return compensate_gates(moments, device.rates) if compensate else moments
+        return compensate_gates(moments, device.rates.coherent) if compensate else moments
 
     each = NoiseLayers(noise, qubits)
     instances = [

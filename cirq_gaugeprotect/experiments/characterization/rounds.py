@@ -69,9 +69,10 @@ class Round:
                 self.fits[pair] = fit_error(self.gate, counts)
 
     def _task(self, probe: Probe, layer: int = 0) -> Task:
-        # The label spells the probe out, so that no other circuit's shots can pass for its own.
-        where = f", layer {layer + 1}" * bool(probe.repeats)
-        return Task(f"round {self.number}{where}: {probe}", OWNER)
+        # Variants of one label go out as a batch. Each spells its probe out, so that no other
+        # circuit's shots can pass for its own.
+        variant = str(probe), layer + 1 if probe.repeats else 0
+        return Task(f"probes {self.number}", OWNER, (variant,))
 
 
 def new_rounds(

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import cirq
 
 from cirq_gaugeprotect.analysis.intervals import Estimate
 from cirq_gaugeprotect.devices.device import Device
+from cirq_gaugeprotect.execution.destination import Destination
 from cirq_gaugeprotect.execution.jobs import Task
+from cirq_gaugeprotect.execution.run_directory import Run
 from cirq_gaugeprotect.experiments.sample import Sample
 
 Variant = tuple[tuple[str, float], ...]
+Staged = dict[Task, tuple[cirq.FrozenCircuit, int]]  # Each with its shots.
 
 
 class Quantity(NamedTuple):
@@ -35,10 +38,12 @@ class Measure:
     Attributes:
         name: The owner of its own tasks, and the name of its variants of the user's.
         reframes: Whether it changes the frame in which the two-qubit gates act.
+        has_stage: Whether it needs shots of its own before the user's circuits can be compiled.
     """
 
     name = ""
     reframes = False
+    has_stage = False
 
     def companions(self, qubits: Sequence[cirq.Qid]) -> dict[str, list[cirq.Moment]]:
         """Circuits, without their measurement, that go with each batch of shots."""
@@ -48,7 +53,25 @@ class Measure:
         """The variants of a circuit that it needs, with the shots of each."""
         return {}
 
-    def compiler_options(self, others: Sequence[Measure]) -> dict[str, bool]:
+    def drafted(self, run: Run, device: Device) -> Measure:
+        """Itself with stand-ins for what its stage has yet to find, for the checks."""
+        return self
+
+    def expected(self, device: Device) -> Device:
+        """The device as a dry run should predict it."""
+        return device
+
+    def stage(
+        self, run: Run, destination: Destination, due: Iterable[cirq.AbstractCircuit], shots: int
+    ) -> Staged:
+        """Circuits for the device that run first, given the drafts that are due and their shots."""
+        return {}
+
+    def concluded(self, run: Run) -> Measure:
+        """Itself with what its stage has found, which it also notes in the run's header."""
+        return self
+
+    def compiler_options(self, others: Sequence[Measure], device: Device) -> dict[str, Any]:
         """For the `Compiler` of the circuits that it will rewrite."""
         return {}
 
