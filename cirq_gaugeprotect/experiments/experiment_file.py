@@ -67,6 +67,7 @@ class Experiment:
     simulation: dict[str, Any] | None
     sampling: dict[str, Any] | None
     axes: Axes
+    compare_bare: bool = True
 
     def symbolic(self, axes: Axes) -> tuple[Quench, cirq.TParamVal, cirq.Sweep | None]:
         """The quench and δt with a symbol for each axis, and the grid of their values."""
@@ -108,12 +109,13 @@ def read_experiment(path: Path) -> Experiment:
             axes = _axes(content)
         quench = _quench(content)
         with _checks.located("[evolution]"):
-            options = ["order", "method", "max_violation", "max_bond_dimension"]
+            options = ["order", "method", "max_violation", "max_bond_dimension", "compare_bare"]
             evolution = _toml.table(content["evolution"], ["dt", "steps"], options)
             dt = _checks.positive("dt", evolution["dt"])
             steps = _limits.STEPS.checked("steps", evolution["steps"], minimum=1)
             order = _checks.choice("order", evolution.get("order", 1), (1, 2))
             method = _checks.choice("method", evolution.get("method", "auto"), (*METHODS, "none"))
+            compare_bare = _checks.flag("compare_bare", evolution.get("compare_bare", True))
             bound, most = evolution.get("max_violation"), evolution.get("max_bond_dimension")
             checked_options("auto" if method == "none" else method, bound, most)
             # A lattice too large to simulate is no fault for those who only read its shots.
@@ -134,7 +136,9 @@ def read_experiment(path: Path) -> Experiment:
         title = _checks.instance("title", content.get("title", path.stem), str, "text")
         chosen = {"method": method, "max_violation": bound, "max_bond_dimension": most}
         simulation = None if method == "none" else chosen
-        return Experiment(path.stem, title, quench, dt, steps, order, simulation, sampling, axes)
+        return Experiment(
+            path.stem, title, quench, dt, steps, order, simulation, sampling, axes, compare_bare
+        )
 
 
 def _axes(content: dict[str, Any]) -> Axes:

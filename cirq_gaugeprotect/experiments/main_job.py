@@ -32,12 +32,14 @@ class MainJob:
         self.experiment, self.directory, self._overwrite = experiment, directory, overwrite
         self.request = None
         quench, dt, params = experiment.symbolic(experiment.axes)
-        variants = variants_of(quench, dt, params, compare_bare=True)
+        variants = variants_of(quench, dt, params, experiment.compare_bare)
         self._variants = sorted(variants, key=lambda variant: not variant.is_bare)
         if destination is None or not destination.dry:
             self._check_simulation()
         if destination is not None and (options := experiment.sampling) is not None:
-            question = about_quench(quench, dt, options["steps"], experiment.order, True, params)
+            question = about_quench(
+                quench, dt, options["steps"], experiment.order, experiment.compare_bare, params
+            )
             self.request = Request(
                 question,
                 destination,

@@ -79,7 +79,7 @@ def plot_density(
     """Plots the matter density over time, averaged over the sites.
 
     An experiment is corrected points with their intervals, and crosses for the raw values.
-    The arguments are those of `plot_violation`.
+    The bars of extrapolated points include the bias. The arguments are those of `plot_violation`.
     """
     ax = axes_or_new(ax)
     if isinstance(result, Trajectory):
@@ -89,9 +89,13 @@ def plot_density(
         if "matter_density" not in result.table:
             raise ValueError("A Symmetry has no matter density. Use plot_violation.")
         for protected, name, rows, own in groups:
-            if result.postselection != "off" and "label" not in style:
+            if "density_bias" in rows and "label" not in style:
+                own["label"] = f"{name}, mitigated"
+            elif result.postselection != "off" and "label" not in style:
                 own["label"] = f"{name}, post-selected"
-            _plot_points(ax, rows.x, rows.matter_density, rows.density_low, rows.density_high, own)
+            bias = rows.get("density_bias", 0)
+            low, high = rows.density_low - bias, rows.density_high + bias
+            _plot_points(ax, rows.x, rows.matter_density, low, high, own)
             label = f"{name}, raw"
             _plot_marks(ax, rows.x, rows.raw_matter_density, _RAW[protected], label, own)
     return _finish(ax, result, "matter density")
