@@ -52,6 +52,7 @@ from .experiments.tuning import tune_protection as tune_protection
 from .plots.curves import plot_density as plot_density
 from .plots.curves import plot_violation as plot_violation
 from .plots.layout import plot_layout as plot_layout
+from .plots.maps import plot_map as plot_map
 from .simulation.continuous import PrecisionWarning as PrecisionWarning
 from .simulation.continuous import evolve as evolve
 from .simulation.digital import simulate as simulate

@@ -18,7 +18,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "run",
         help="simulate and sample experiment files",
         description="Simulates each experiment with and without protection, samples it on the "
-        "device that it names, and writes a table and a plot. Running it again resumes.",
+        "device that it names, and writes a table, plots and maps. Running it again resumes.",
     )
     parser.add_argument("files", metavar="EXPERIMENT.toml", nargs="+", type=Path)
     parser.add_argument(
@@ -32,7 +32,8 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
     parser.add_argument(
         "--dry-run",
         action="store_true",
-        help="compile and validate, print jobs, shots and device time, and send nothing",
+        help="compile and validate, print jobs, shots, device time and the predicted "
+        "violation, and send nothing",
     )
     parser.add_argument(
         "--repetitions", metavar="N", type=int, help="shots per circuit, in place of the file's"
@@ -123,9 +124,9 @@ def _run_jobs(jobs: Sequence[MainJob], output: Path, progress: bool) -> None:
         overview = outputs.overview_path(output, names)
     for job in jobs:
         reports.append(job.run(progress))
-        report.save_plots(reports[-1], job.directory)
+        *written, last = outputs.TABLE, *report.save_plots(reports[-1], job.directory)
         print(reports[-1].summary())
-        print(f"  wrote table.csv, violation.png and density.png in {job.directory}", flush=True)
+        print(f"  wrote {', '.join(written)} and {last} in {job.directory}", flush=True)
     if overview is not None:
         report.save_plot(reports, overview)
         outputs.record_overview(overview, names)

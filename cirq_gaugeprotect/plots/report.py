@@ -11,6 +11,7 @@ from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.experiments.report import NAMES, Report
 from cirq_gaugeprotect.plots import curves, titles
 from cirq_gaugeprotect.plots.layout import plot_layout
+from cirq_gaugeprotect.plots.map_sheet import map_sheet
 
 
 def check_title(title: str) -> None:
@@ -18,13 +19,18 @@ def check_title(title: str) -> None:
         _checks.warn(f"Matplotlib cannot draw {formula:.80} in the title, so it is shown as typed.")
 
 
-def save_plots(report: Report, directory: Path) -> None:
+def save_plots(report: Report, directory: Path) -> list[str]:
+    """Returns the names of the files."""
+    names = ["violation.png", "density.png", "maps.png"]
     save_plot([report], directory / "violation.png")
     save_plot([report], directory / "density.png", curves.plot_density)
+    curves.save_figure(map_sheet(report), directory / "maps.png")
     if report.sampled is not None and report.device is not None:
         figure = Figure(figsize=(6.5, 5.4), layout="constrained")
         plot_layout(report.sampled.qubit_map, report.device, figure.subplots())
         curves.save_figure(figure, directory / "layout.png")
+        names.append("layout.png")
+    return names
 
 
 def save_plot(

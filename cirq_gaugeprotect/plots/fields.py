@@ -1,0 +1,75 @@
+"""One observable of a result, over site and time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.experiments.labels import Point
+from cirq_gaugeprotect.experiments.result import ExperimentResult
+from cirq_gaugeprotect.simulation.trajectory import Trajectory
+
+VIOLATION = "site_violation"
+
+
+class Field(NamedTuple):
+    """`values` has a row for each of `times` or, for a user's circuits, of `labels`."""
+
+    values: np.ndarray
+    times: np.ndarray
+    labels: tuple[str, ...] = ()
+
+    def at(self, rows: np.ndarray | slice) -> Field:
+        return Field(self.values[rows], self.times[rows])
+
+
+def simulated_field(run: Trajectory, observable: str) -> Field:
+    arrays = {
+        name: value
+        for name, value in vars(run).items()
+        if isinstance(value, np.ndarray) and value.ndim == 2 and name != "samples"
+    }
+    return Field(arrays[_checks.choice("observable", observable, arrays)], run.times)
+
+
+def sampled_field(
+    result: ExperimentResult, observable: str, bare: bool, raw: bool, params: Point
+) -> Field:
+    _checks.choice("observable", observable, [*result.model.observables(), VIOLATION])
+    rows = result.site_violation if observable == VIOLATION else result.sites
+    rows = rows[rows.observable == observable]
+    has_protection = result.quench is not None and result.quench.protection is not None
+    if has_protection:
+        rows = rows[rows.protected != bare]
+    if rows.empty or (bare and not has_protection):
+        cure = "Run it with compare_bare=True" if has_protection else "It has no protection"
+        raise ValueError(
+            f"This run has no bare comparison. {cure}, or leave bare out."
+            if bare
+            else "This run has bare shots only. Pass bare=True, or finish the run."
+        )
+    rows = _at_point(rows, result.symbols, params)
+    key = "label" if "label" in rows else "time"
+    table = rows.pivot(index=key, columns="site", values="raw_value" if raw else "value")
+    if key == "time":
+        return Field(table.to_numpy(float), table.index.to_numpy(float))
+    labels = tuple(rows.label.unique())
+    return Field(table.loc[list(labels)].to_numpy(float), np.arange(len(labels)), labels)
+
+
+def _at_point(rows: pd.DataFrame, symbols: tuple[str, ...], params: Point) -> pd.DataFrame:
+    """A circuit that does not depend on a symbol has NaN there, and fits any value of it."""
+    for given, value in (params or {}).items():
+        name = _checks.choice("A symbol of params", str(given), symbols)
+        fits = np.isclose(rows[name], _checks.real(name, value), rtol=1e-9, atol=0)
+        if len(known := rows[name].dropna().unique()) and not fits.any():
+            raise ValueError(
+                f"There are no shots at {name} = {value}, only at {_checks.quote(known.tolist())}."
+            )
+        rows = rows[fits | rows[name].isna()]
+    if open_ := {k: float(rows[k].min()) for k in symbols if rows[k].nunique() > 1}:
+        raise ValueError(f"A map shows one point of a sweep. Give params, such as {open_}.")
+    return rows

@@ -1,0 +1,138 @@
+"""Maps of an observable over site and time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.experiments.labels import Point
+from cirq_gaugeprotect.experiments.report import NAMES
+from cirq_gaugeprotect.experiments.result import ExperimentResult
+from cirq_gaugeprotect.plots import fields, titles
+from cirq_gaugeprotect.plots.curves import ROUNDING, TIME_LABEL, axes_or_new
+from cirq_gaugeprotect.plots.fields import VIOLATION, Field
+from cirq_gaugeprotect.simulation.trajectory import Trajectory
+
+NO_VALUE = "hatched where post-selection left no value"
+_MOST_TICKS = 9
+
+
+def plot_map(
+    result: Trajectory | ExperimentResult,
+    observable: str = "matter_density",
+    ax: Axes | None = None,
+    *,
+    bare: bool = False,
+    raw: bool = False,
+    params: Point = None,
+    colorbar: bool = True,
+    **style: Any,
+) -> Axes:
+    """Draws an observable in colour, with the sites across and time upwards.
+
+    A row reaches halfway to the next, so the depths need not be evenly spaced. Circuits of your own
+    get a row for each label. A cell is hatched if post-selection left no value for it. The title
+    says where the numbers come from, and whether they are an approximation.
+
+    Args:
+        result: From `simulate`, `evolve`, `run_experiment` or `run_circuits`.
+        observable: One that the model names, such as "matter_density" or "electric_field", or
+            "site_violation" for ⟨(G_j − g*_j)²⟩, which is never post-selected.
+        ax: Where to draw. A new figure by default.
+        bare: Take an experiment's comparison without protection.
+        raw: Take its values with no readout correction and no post-selection.
+        params: The point of its sweep.
+        colorbar: Add a colour bar.
+        **style: For matplotlib's `pcolormesh`. Give two maps the same `vmin` and `vmax` to compare
+            them, or try `norm="log"`.
+    """
+    bare, raw = _checks.flag("bare", bare), _checks.flag("raw", raw)
+    if isinstance(result, Trajectory):
+        if bare or raw or params:
+            raise ValueError("bare, raw and params choose among an experiment's shots. Drop them.")
+        field, title, detail = fields.simulated_field(result, observable), "", "simulated"
+        detail += f" ({result.description})"
+    else:
+        _checks.instance("result", result, ExperimentResult, "from simulate or run_experiment")
+        field = fields.sampled_field(result, observable, bare, raw, params)
+        is_compared = result.quench is not None and result.quench.protection is not None
+        words = [NAMES[not bare]] * is_compared + [
+            f"{k} = {v:g}" for k, v in (params or {}).items()
+        ]
+        title = ", ".join([*words, f"sampled on {result.where}"])
+        detail = "raw" if raw else method_of(result, observable)
+        detail += f"; {NO_VALUE}" * bool(np.isnan(field.values).any())
+    ax, scale = axes_or_new(ax), colour_scale(observable, [field])
+    mesh = draw_map(ax, field, ({"cmap": scale["cmap"]} if "norm" in style else scale) | style)
+    ax.set(xlabel=place_label(observable), ylabel="circuit" if field.labels else TIME_LABEL)
+    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    titles.set_title(ax, title, detail, inches=0.9 * width)
+    if colorbar:
+        ax.figure.colorbar(mesh, ax=ax, label=value_label(observable))
+    return ax
+
+
+def method_of(result: ExperimentResult, observable: str) -> str:
+    """The corrections behind a map, in words."""
+    readout, _, _ = result.method.partition("; ")
+    return readout if observable == VIOLATION else result.method
+
+
+def value_label(observable: str) -> str:
+    if observable == VIOLATION:
+        return r"violation $\langle (G_j - g^*_j)^2 \rangle$"
+    return observable.replace("_", " ")
+
+
+def place_label(observable: str) -> str:
+    return "link $j, j + 1$" if observable == "electric_field" else "site $j$"
+
+
+def colour_scale(observable: str, shown: Sequence[Field]) -> dict[str, Any]:
+    """One scale for all these maps: from zero, or about zero if they have both signs."""
+    values = np.concatenate([field.values.ravel() for field in shown])
+    largest = float(np.nanmax(np.abs(values), initial=0))
+    largest = largest if largest > ROUNDING else 1.0
+    if observable == VIOLATION:
+        return {"cmap": "magma", "vmin": 0.0, "vmax": largest}
+    if observable == "matter_density":
+        return {"cmap": "viridis", "vmin": 0.0, "vmax": 1.0}
+    # A readout correction can take a value a little below zero by chance.
+    if observable == "electric_field" or np.nanmin(values, initial=0) < -0.1 * largest:
+        return {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
+    return {"cmap": "viridis", "vmin": 0.0, "vmax": largest}
+
+
+def draw_map(ax: Axes, field: Field, style: dict[str, Any]) -> QuadMesh:
+    order = np.argsort(field.times, kind="stable")
+    values, times = field.values[order], field.times[order]
+    values = np.where(np.abs(values) < ROUNDING, 0.0, values)
+    if is_missing := bool(np.isnan(values).any()):
+        back = Rectangle((0, 0), 1, 1, transform=ax.transAxes, zorder=0, linewidth=0)
+        back.set(facecolor="0.85", edgecolor="0.45", hatch="////")
+        ax.add_artist(back)
+    columns = np.arange(values.shape[1] + 1) + 0.5
+    shown = np.ma.masked_invalid(values) if is_missing else values
+    mesh = ax.pcolormesh(columns, _edges(times), shown, **{"rasterized": True, **style})
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    if field.labels:
+        ax.set_yticks(times, field.labels, parse_math=False)
+    elif len(times) <= _MOST_TICKS and np.diff(times).min(initial=np.inf) > np.ptp(times) / 13:
+        ax.set_yticks(times, [f"{time:.4g}" for time in times])
+    elif len(times) <= 5 * _MOST_TICKS and np.ptp(np.diff(times)) > 1e-9 * np.ptp(times):
+        ax.set_yticks(times, minor=True)  # They show where in its row each time lies.
+    return mesh
+
+
+def _edges(times: np.ndarray) -> np.ndarray:
+    if len(times) == 1:
+        return times[0] + np.array([-0.5, 0.5])
+    middles = (times[1:] + times[:-1]) / 2
+    return np.array([2 * times[0] - middles[0], *middles, 2 * times[-1] - middles[-1]])
