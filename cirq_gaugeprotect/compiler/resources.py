@@ -11,6 +11,9 @@ import cirq
 from cirq_gaugeprotect._value import Printable
 from cirq_gaugeprotect.devices.calibration import ErrorRates
 
+_LEAST_YIELD = 0.1  # Below it the predicted yield is no guide, and is not printed.
+_MOST_ERRORS = 700  # The fidelity of more rounds to zero.
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Resources(Printable):
@@ -31,7 +34,8 @@ class Resources(Printable):
             the calibration has no readout errors.
         postselection_yield: The share p of shots with no error that flips a bit. On the virtual
             devices the true yield lies between p^(3/2) and p^(2/3) while p is above 0.1. Below
-            that, shots that obey Gauss's law by chance can make it many times larger.
+            that, shots that obey Gauss's law by chance can make it many times larger, so it is not
+            printed. `plan_experiment` predicts what local post-selection keeps.
     """
 
     qubits: int
@@ -52,9 +56,18 @@ class Resources(Printable):
         )
         if self.duration_ns is None:
             return text
+        text += f", {self.duration_ns / 1000:.3g} µs"
+        if (self.postselection_yield or 0) < _LEAST_YIELD:
+            errors = -math.log(self.fidelity) if self.fidelity else math.inf
+            count = (
+                f"about {errors:.{1 if errors < 10 else 0}f}"
+                if errors < _MOST_ERRORS
+                else f"over {_MOST_ERRORS}"
+            )
+            return f"{text}; predicted to have {count} gate errors a shot"
         return (
-            f"{text}, {self.duration_ns / 1000:.3g} µs; predicted fidelity about "
-            f"{self.fidelity:.2g}, post-selection yield about {self.postselection_yield:.2g}"
+            f"{text}; predicted fidelity about {self.fidelity:.2g}, global post-selection yield "
+            f"about {self.postselection_yield:.2g}"
         )
 
 

@@ -22,6 +22,7 @@ from cirq_gaugeprotect.experiments.measures.measure import Measure, Variant
 from cirq_gaugeprotect.experiments.measures.twirling import AVERAGE
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.plan import ExperimentPlan
+from cirq_gaugeprotect.experiments.prediction import Prediction, Predictor
 from cirq_gaugeprotect.experiments.question import Question
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 
@@ -67,7 +68,13 @@ class Request:
         self._warn_if_long([task for task in due if not task.owner])
 
     def plan(self) -> ExperimentPlan:
-        device, rows = self.destination.device, []
+        device, rows, qubit_map = self.destination.device, [], dict(self._circuits.qubit_map)
+        deepest = max(self._wanted, key=lambda task: len(self._circuits(task)))
+        # A circuit's first variant, such as one twirled instance, stands for all.
+        due = {deepest.label, *(job.task.label for job in self._jobs if not job.task.owner)}
+        chosen = {task.label: task for task in reversed(self._wanted) if task.label in due}
+        predictor = Predictor(self._question.model, qubit_map, device.rates, self._mitigation)
+        predicted = predictor.predict({k: self._circuits(task) for k, task in chosen.items()})
         for job in self._jobs:
             task, entry = job.task, self._question.entries.get(job.task.label)
             columns = {} if task.owner or entry is None else entry.columns
@@ -75,16 +82,22 @@ class Request:
             kind = task.label if task.owner else "bare" if is_bare else "main"
             seconds = limits.device_seconds(self._circuits(task), job.repetitions)
             sizes = job.repetitions, job.two_qubit_gates, job.depth
-            rows.append((task.label, kind, columns.get("step", 0), *sizes, seconds))
+            violation, kept, _ = Prediction() if task.owner else predicted[task.label]
+            rows.append(
+                (task.label, kind, columns.get("step", 0), *sizes, seconds, violation, kept)
+            )
         names = ["label", "kind", "step", "shots", "two_qubit_gates", "depth", "seconds"]
-        table = pd.DataFrame(rows, columns=names)
+        table = pd.DataFrame(rows, columns=[*names, "predicted_violation", "predicted_kept"])
         return ExperimentPlan(
             jobs=table if "quench" in self._question.settings else table.drop(columns="step"),
             shots=int(table.shots.sum()),
             device_seconds=float(table.seconds.sum()),
-            deepest=count_resources(max(map(self._circuits, self._wanted), key=len), device.rates),
-            qubit_map=dict(self._circuits.qubit_map),
+            deepest=count_resources(self._circuits(deepest), device.rates),
+            qubit_map=qubit_map,
             where=f"{device.name} ({self.destination.backend.name})",
+            predicted_violation=predicted[deepest.label].violation,
+            predicted_kept=predicted[deepest.label].kept,
+            prediction=predictor.describe(predicted, deepest.label),
         )
 
     def run(self) -> ExperimentResult:
