@@ -35,6 +35,7 @@ from .execution.status import RunStatus as RunStatus
 from .execution.status import fetch_run as fetch_run
 from .execution.status import run_status as run_status
 from .execution.virtual import VirtualSampler as VirtualSampler
+from .experiments.characterization.errors import CoherentErrors as CoherentErrors
 from .experiments.mitigation import Mitigation as Mitigation
 from .experiments.plan import ExperimentPlan as ExperimentPlan
 from .experiments.result import ExperimentResult as ExperimentResult

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.analysis.postselection import MODES
-from cirq_gaugeprotect.experiments.measures.compensation import Compensation
+from cirq_gaugeprotect.experiments.measures.compensation import Compensation, MeasuredCompensation
 from cirq_gaugeprotect.experiments.measures.decoupling import Decoupling
 from cirq_gaugeprotect.experiments.measures.extrapolation import Extrapolation, checked_factors
 from cirq_gaugeprotect.experiments.measures.measure import Measure
@@ -30,8 +30,10 @@ class Mitigation(Value):
         postselection: For the matter density and the electric field: "global", "local", "off",
             or "auto" for global up to 16 qubits and local above.
         radius: For local post-selection; see `estimate_observable`.
-        phase_compensation: Undo the calibrated coherent phase errors by z rotations. None means
-            yes on a virtual device, which is known to have just those errors, and otherwise no.
+        phase_compensation: Undo the gates' coherent phase errors by z rotations. Use "measured"
+            on a real processor: the run first measures them, with short circuits of its own. True
+            takes them from the calibration, where a real processor does not report them. None
+            means True on a virtual device, which has just those errors, and otherwise False.
         dynamical_decoupling: Pulse idle qubits, with `cirq.add_dynamical_decoupling`.
         twirling: How many random instances of each circuit share its shots; 0 for none. Twirling
             turns the coherent errors that protection removes into noise that it cannot remove.
@@ -44,7 +46,7 @@ class Mitigation(Value):
     readout_correction: bool
     postselection: str
     radius: int
-    phase_compensation: bool | None
+    phase_compensation: bool | str | None
     dynamical_decoupling: bool
     twirling: int
     noise_factors: tuple[float, ...]
@@ -56,14 +58,20 @@ class Mitigation(Value):
         readout_correction: bool = True,
         postselection: str = "auto",
         radius: int = 1,
-        phase_compensation: bool | None = None,
+        phase_compensation: bool | str | None = None,
         dynamical_decoupling: bool = False,
         twirling: int = 0,
         noise_factors: Sequence[float] = (),
     ) -> None:
         if _limits.CIRCUITS.checked("twirling, the number of instances,", twirling) == 1:
             raise ValueError("twirling is 1, but an error bar needs several instances. Try 16.")
-        if phase_compensation is not None:
+        if isinstance(phase_compensation, str):
+            if phase_compensation != "measured":
+                raise ValueError(
+                    "phase_compensation must be 'measured', True or False, got "
+                    f"{_checks.quote(phase_compensation)}."
+                )
+        elif phase_compensation is not None:
             phase_compensation = _checks.flag("phase_compensation", phase_compensation)
         self._freeze(
             placement=_checks.flag("placement", placement),
@@ -84,12 +92,15 @@ class Mitigation(Value):
     def measures(self, is_averaged: bool = False) -> list[Measure]:
         """Those that need or change circuits, in the order in which they do."""
         extrapolation = Extrapolation(self.noise_factors, bool(self.twirling))
+        compensation = (
+            MeasuredCompensation if self.phase_compensation == "measured" else Compensation
+        )
         return [
             Readout(),
             *[extrapolation] * bool(self.noise_factors),
             *[Twirling(self.twirling, is_averaged)] * bool(self.twirling),
             *[Decoupling()] * self.dynamical_decoupling,
-            *[Compensation()] * bool(self.phase_compensation),
+            *[compensation()] * bool(self.phase_compensation),
         ]
 
     def mode(self, num_qubits: int) -> str:

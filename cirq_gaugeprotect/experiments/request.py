@@ -16,6 +16,7 @@ from cirq_gaugeprotect.execution import limits, submission
 from cirq_gaugeprotect.execution.destination import Destination
 from cirq_gaugeprotect.execution.jobs import Task
 from cirq_gaugeprotect.execution.planning import Planner
+from cirq_gaugeprotect.execution.run_directory import Run
 from cirq_gaugeprotect.experiments import identity, workload
 from cirq_gaugeprotect.experiments.circuits import Circuits
 from cirq_gaugeprotect.experiments.measures.measure import Measure, Variant
@@ -25,6 +26,7 @@ from cirq_gaugeprotect.experiments.plan import ExperimentPlan
 from cirq_gaugeprotect.experiments.prediction import Prediction, Predictor
 from cirq_gaugeprotect.experiments.question import Question
 from cirq_gaugeprotect.experiments.result import ExperimentResult
+from cirq_gaugeprotect.experiments.stage import Stage, check
 
 _MOST_QUBITS_FOR_INSTANCES = 10
 
@@ -33,6 +35,7 @@ class Request:
     """Making one checks, places, compiles and plans, and raises what a run could foresee.
 
     The arguments are those of `run_circuits`. The destination must stay open until `run` ends.
+    If a measure has a stage, the user's circuits are drafts until `run` has run that.
     """
 
     def __init__(
@@ -48,24 +51,30 @@ class Request:
         seed = secrets.randbits(32) if seed is None else _checks.integer("seed", seed, 0)
         self._mitigation = _resolved(mitigation, destination)
         measures = self._mitigation.measures(_is_averaged(question, self._mitigation, destination))
-        self._wanted, placement = self._tasks(repetitions, measures), self._mitigation.placement
+        self._wanted, self._seed = self._tasks(repetitions, measures), seed
         workload.require_sane(
             question, self._wanted, destination, any(m.reframes for m in measures)
         )
-        self._run = identity.open_run(question, self._mitigation, destination)
-        self._circuits = circuits = Circuits(question, measures, self._run, destination, placement)
-        backend = destination.backend
-        self._planner = Planner(self._run, circuits, circuits.companions, seed, backend.drifts)
-        self._states = [job.state for job in self._run.jobs]
-        self._jobs = self._planner.plan(self._wanted, destination.sent)
-        due = dict.fromkeys(job.task for job in self._jobs)
-        circuits.require_usable(due)
-        if destination.dry:
-            limits.check_circuits(map(circuits, due))
+        self._run = run = identity.open_run(question, self._mitigation, destination)
+        self._states, self._stage = [job.state for job in run.jobs], None
+        if any(measure.has_stage for measure in measures):
+            own = Circuits(question, (), run, destination, self._mitigation.placement)
+            self._plan_jobs(run.draft(), [m.drafted(run, destination.device) for m in measures])
+            drafts, shots = list(map(self._circuits, self._due)), sum(self._wanted.values())
+            self._stage = Stage(measures, run, own, destination, drafts, shots, seed)
+            self._circuits.staged, self._jobs = own.staged, self._stage.jobs + self._jobs
         else:
-            backend.check([(job, circuits(job.task)) for job in self._jobs])
-            submission.require_space(self._run, self._jobs)
-        self._warn_if_long([task for task in due if not task.owner])
+            self._plan_jobs(run, measures)
+        self._warn_if_long(self._due)
+
+    def _plan_jobs(self, run: Run, measures: list[Measure]) -> None:
+        destination, self._measures = self.destination, measures
+        circuits = Circuits(self._question, measures, run, destination, self._mitigation.placement)
+        self._circuits, drifts = circuits, destination.backend.drifts
+        self._planner = Planner(run, circuits, circuits.companions, self._seed, drifts)
+        self._jobs = self._planner.plan(self._wanted, destination.sent)
+        self._due = list(dict.fromkeys(job.task for job in self._jobs if not job.task.owner))
+        check(run, self._jobs, circuits, destination)
 
     def plan(self) -> ExperimentPlan:
         device, rows, qubit_map = self.destination.device, [], dict(self._circuits.qubit_map)
@@ -73,13 +82,16 @@ class Request:
         # A circuit's first variant, such as one twirled instance, stands for all.
         due = {deepest.label, *(job.task.label for job in self._jobs if not job.task.owner)}
         chosen = {task.label: task for task in reversed(self._wanted) if task.label in due}
+        for measure in self._measures:
+            device = measure.expected(device)
         predictor = Predictor(self._question.model, qubit_map, device.rates, self._mitigation)
         predicted = predictor.predict({k: self._circuits(task) for k, task in chosen.items()})
         for job in self._jobs:
             task, entry = job.task, self._question.entries.get(job.task.label)
             columns = {} if task.owner or entry is None else entry.columns
             is_bare = task.label.startswith("bare, ") and "step" in columns
-            kind = task.label if task.owner else "bare" if is_bare else "main"
+            is_companion = task in self._circuits.companions
+            kind = task.label if is_companion else task.owner or ("bare" if is_bare else "main")
             seconds = limits.device_seconds(self._circuits(task), job.repetitions)
             sizes = job.repetitions, job.two_qubit_gates, job.depth
             violation, kept, _ = Prediction() if task.owner else predicted[task.label]
@@ -107,6 +119,9 @@ class Request:
         if self._jobs:
             run.header["analysis"] = analysis
             destination.begin(run)
+        if self._stage is not None:
+            self._plan_jobs(run, self._stage.run())
+        if self._jobs:
             submission.run_jobs(
                 run, self._jobs, self._planner, destination.backend, destination.progress
             )
@@ -165,6 +180,6 @@ def _resolved(mitigation: Mitigation | None, destination: Destination) -> Mitiga
         # A stored run may have the switch on with nothing to undo, and must still resume.
         is_due = rates is not None and (rates.coherent or switches.get("phase_compensation"))
         return chosen.replace(phase_compensation=destination.is_virtual and bool(is_due))
-    if chosen.phase_compensation:
-        can_compensate(destination.device, "phase_compensation")
+    if chosen.phase_compensation is True:
+        can_compensate(destination.device, "phase_compensation", ", or set it to 'measured'")
     return chosen
