@@ -152,6 +152,10 @@ class Compiler:
         self._errors = block_errors
         couplers = device.couplers.copy()
         couplers.remove_nodes_from(set(couplers) - set(qubit_map.values()))
+        # Of equally short routes, one along the ring is taken: a chord would change its shape.
+        order = list(qubit_map.values())
+        along = dict.fromkeys(zip(order, order[1:] + order[:1], strict=True), 0.999)
+        nx.set_edge_attributes(couplers, along, "length")
         self._lowering = Lowering(device.native.gate, couplers)
         self._scheduler = Scheduler(
             list(qubit_map.values()), device.native.gate, functools.cache(self._lower)

@@ -70,7 +70,7 @@ class Lowering:
         if width == 2 and not couplers.has_edge(*op.qubits):
             if not isinstance(gate, PairGate):
                 self.routed.append(op)
-            path = nx.shortest_path(couplers, *op.qubits)
+            path = nx.shortest_path(couplers, *op.qubits, weight="length")
             swaps = [cirq.SWAP(*pair) for pair in itertools.pairwise(path[:-1])]
             pieces = [*swaps, op.with_qubits(*path[-2:]), *swaps[::-1]]
         elif width == 0:

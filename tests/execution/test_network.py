@@ -175,6 +175,16 @@ def test_a_circuit_that_entangles_pairs_is_exact_at_any_width():
     assert abs((bits[:, 1:-1:2] == bits[:, 2::2]).mean() - 0.5) < 0.01
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("periodic", [True, False])
+def test_an_injected_error_keeps_to_the_couplers_of_the_ring(order, periodic):
+    quench = gp.Quench(gp.QuantumLinkModel(12, periodic=periodic), gp.LocalError(0.1))
+    program = gp.compile_circuit(gp.trotter_circuit(quench, 0.4, 2, order=order))
+    used = {frozenset(op.qubits) for op in program.circuit.all_operations() if len(op.qubits) == 2}
+    ring = list(program.qubit_map.values())
+    assert used <= set(map(frozenset, zip(ring, ring[1:] + ring[:1], strict=True)))
+
+
 def test_a_wide_circuit_off_a_line_is_refused_at_once():
     device = gp.load_device("willow_pink")
     layers = collections.defaultdict(list)
