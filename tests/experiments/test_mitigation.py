@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import cirq_gaugeprotect as gp
-from benchmarks.mitigation import measure
 
 QUENCH = gp.Quench(gp.QuantumLinkModel(2), gp.LocalError(0.2), gp.LinearProtection(2, [-1, 1]))
 
@@ -17,7 +16,15 @@ class Recorder(cirq.Simulator):
 
 
 def test_the_defaults_reach_the_target_on_virtual_willow():
-    assert measure()[0] <= 0.045 < 0.06 < measure(phase_compensation=False)[0]
+    quench = gp.Quench(gp.QuantumLinkModel(4), None, gp.LinearProtection(3.43, [-1, 1, -1, 1]))
+    exact = gp.simulate(quench, 0.4, 12).matter_density[1:].ravel()
+
+    def error(**switches):
+        options = {"seed": 1, "mitigation": gp.Mitigation(**switches)}
+        sites = gp.run_experiment(quench, 0.4, range(1, 13), 20_000, **options).sites
+        return np.sqrt(np.mean((sites.query("observable == 'matter_density'").value - exact) ** 2))
+
+    assert error() <= 0.045 < 0.06 < error(phase_compensation=False)
 
 
 @pytest.mark.parametrize("gate_set", ["cz", "sqrt_iswap", "sycamore"])
