@@ -16,7 +16,8 @@ class ExperimentPlan:
     """What `run_experiment` or `run_circuits` would still run.
 
     Attributes:
-        jobs: A row per job, in the order of submission. `predicted_violation` and `predicted_kept`
+        jobs: A row per job, in the order of submission, with the number of `circuits` that it takes
+            as a batch, and the size of the deepest. `predicted_violation` and `predicted_kept`
             are those of its circuit, and NaN for a calibration or where there is no prediction.
         shots: All their shots.
         device_seconds: Cirq's rough estimate of the time on a real processor.

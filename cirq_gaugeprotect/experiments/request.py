@@ -12,7 +12,7 @@ from cirq_gaugeprotect.compiler import duration
 from cirq_gaugeprotect.compiler.compiler import can_compensate
 from cirq_gaugeprotect.compiler.resources import count_resources
 from cirq_gaugeprotect.devices.connection import SubmissionError
-from cirq_gaugeprotect.execution import limits, submission
+from cirq_gaugeprotect.execution import bundles, limits, submission
 from cirq_gaugeprotect.execution.destination import Destination
 from cirq_gaugeprotect.execution.jobs import Task
 from cirq_gaugeprotect.execution.planning import Planner
@@ -86,20 +86,23 @@ class Request:
             device = measure.expected(device)
         predictor = Predictor(self._question.model, qubit_map, device.rates, self._mitigation)
         predicted = predictor.predict({k: self._circuits(task) for k, task in chosen.items()})
-        for job in self._jobs:
+        for bundle in bundles.grouped(self._jobs):
+            job = max(bundle, key=lambda job: job.depth)
             task, entry = job.task, self._question.entries.get(job.task.label)
             columns = {} if task.owner or entry is None else entry.columns
             is_bare = task.label.startswith("bare, ") and "step" in columns
             is_companion = task in self._circuits.companions
             kind = task.label if is_companion else task.owner or ("bare" if is_bare else "main")
-            seconds = limits.device_seconds(self._circuits(task), job.repetitions)
-            sizes = job.repetitions, job.two_qubit_gates, job.depth
+            circuits = [self._circuits(each.task) for each in bundle]
+            seconds = limits.job_seconds(circuits, job.repetitions)
+            sizes = len(bundle), len(bundle) * job.repetitions, job.two_qubit_gates, job.depth
             violation, kept, _ = Prediction() if task.owner else predicted[task.label]
             rows.append(
                 (task.label, kind, columns.get("step", 0), *sizes, seconds, violation, kept)
             )
-        names = ["label", "kind", "step", "shots", "two_qubit_gates", "depth", "seconds"]
-        table = pd.DataFrame(rows, columns=[*names, "predicted_violation", "predicted_kept"])
+        names = ["label", "kind", "step", "circuits", "shots", "two_qubit_gates", "depth"]
+        names += ["seconds", "predicted_violation", "predicted_kept"]
+        table = pd.DataFrame(rows, columns=names)
         return ExperimentPlan(
             jobs=table if "quench" in self._question.settings else table.drop(columns="step"),
             shots=int(table.shots.sum()),
@@ -155,6 +158,9 @@ class Request:
         if not tasks:
             return
         device = self.destination.device
+        # The variant with the most moments stands for its circuit: timing them all is slow.
+        ordered = sorted(tasks, key=lambda task: len(self._circuits(task)))
+        tasks = list({task.label: task for task in ordered}.values())
         task = max(tasks, key=lambda task: duration.duration_ns(self._circuits(task), device))
         steps = self._question.entries[task.label].columns.get("step", 0)
         circuit = self._circuits(task)

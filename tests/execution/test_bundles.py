@@ -72,6 +72,19 @@ def sizes(server):
     return [len(server.batches[name.split("/jobs/")[0]]) for name in server.jobs]
 
 
+def test_the_dry_run_counts_jobs_and_time_as_they_are_sent(server, tmp_path):
+    plan = lab.run(server, tmp_path, 200, how=gp.plan_experiment, **TWIRLED)
+    assert list(lab.run(server, tmp_path, 200, **TWIRLED).table.shots) == [200]
+    assert (sizes(server), list(plan.jobs.circuits), plan.shots) == ([1, 1, 4], [1, 1, 4], 2200)
+    sent = [server.batches[name] for name in server.programs]
+    seconds = [
+        cirq_google.engine.estimate_run_batch_time(circuits, [None] * len(circuits), shots)
+        for circuits, shots in zip(sent, [1000, 1000, 50], strict=True)
+    ]
+    assert plan.device_seconds == pytest.approx(sum(seconds))
+    assert_each_job_ran_once_and_is_kept(server, tmp_path, 3)
+
+
 def test_status_fetch_and_the_dry_run_ask_once_for_a_bundle(server, tmp_path):
     with killed_after(3):
         lab.run(server, tmp_path, 200, **TWIRLED)
