@@ -84,7 +84,8 @@ def test_a_particle_number_on_many_qubits_is_predicted_to_a_factor_of_two():
 def test_twirled_instances_share_a_prediction_and_calibrations_have_none():
     jobs = gp.plan_experiment(ring(4), 0.4, [1], mitigation=gp.Mitigation(twirling=3)).jobs
     main = jobs.predicted_violation[jobs.kind == "main"]
-    assert (main.count(), main.nunique(), jobs.predicted_violation.count()) == (3, 1, 3)
+    assert jobs.circuits[jobs.predicted_violation.notna()].sum() == 3
+    assert (main.count(), main.nunique(), jobs.predicted_violation.count()) == (2, 1, 2)
 
 
 def test_a_circuit_past_the_budget_gets_no_number_and_the_others_do(monkeypatch):
