@@ -14,7 +14,7 @@ from cirq_gaugeprotect.compiler.resources import count_resources
 from cirq_gaugeprotect.devices.connection import SubmissionError
 from cirq_gaugeprotect.execution import bundles, limits, submission
 from cirq_gaugeprotect.execution.destination import Destination
-from cirq_gaugeprotect.execution.jobs import Task
+from cirq_gaugeprotect.execution.jobs import Job, Task
 from cirq_gaugeprotect.execution.planning import Planner
 from cirq_gaugeprotect.execution.run_directory import Run
 from cirq_gaugeprotect.experiments import identity, workload
@@ -57,6 +57,8 @@ class Request:
         )
         self._run = run = identity.open_run(question, self._mitigation, destination)
         self._states, self._stage = [job.state for job in run.jobs], None
+        self._jobs: list[Job] = []
+        self._due: list[Task] = []
         if any(measure.has_stage for measure in measures):
             own = Circuits(question, (), run, destination, self._mitigation.placement)
             self._plan_jobs(run.draft(), [m.drafted(run, destination.device) for m in measures])
