@@ -16,6 +16,8 @@ from cirq_gaugeprotect.simulation.truncation import TOLERATED
 
 Fields = dict[str, Any]
 
+_SAFETY = 2
+
 
 class Errors(NamedTuple):
     """Of the running mean of ε, and of any site's density, with an entry per time."""
@@ -44,7 +46,7 @@ def from_weight(record: Record, fields: Fields) -> Errors:
 def from_loop(record: Record, fields: Fields) -> Errors:
     """From treating a ring as an endless chain."""
     mean = running_mean(fields["violation"])
-    return Errors(mean * running_mean(record.loops), record.loops)
+    return Errors(0.5 * mean * record.loops, 1.5 * record.loops)
 
 
 def from_comparison(record: Record, fields: Fields, coarse: Fields) -> Errors:
@@ -54,6 +56,6 @@ def from_comparison(record: Record, fields: Fields, coarse: Fields) -> Errors:
     shift = np.abs(fields["matter_density"] - coarse["matter_density"]).max(axis=1)
     bound = from_weight(record, fields)
     return Errors(
-        np.minimum(bound.violation, mean * 2 * np.maximum.accumulate(change)),
-        np.minimum(bound.density, 2 * np.maximum.accumulate(shift)),
+        np.minimum(bound.violation, mean * _SAFETY * np.maximum.accumulate(change)),
+        np.minimum(bound.density, _SAFETY * np.maximum.accumulate(shift)),
     )

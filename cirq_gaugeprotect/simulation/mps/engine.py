@@ -22,7 +22,7 @@ from cirq_gaugeprotect.theory.terms import Projectors
 _WIDEST_TERM, _WIDEST_BLOCK = 10, 15
 _EXACT_QUBITS = 17  # Up to here nothing need be dropped.
 _LONGEST_FOLD = 24  # Tensors. Folding squares the bond dimension, so a longer ring gains nothing.
-_USUAL = Cut(most=128, least=48, negligible=1e-7)
+_USUAL = Cut(most=128, least=64, negligible=1e-6)
 _SECONDS_TO_IMPROVE = 300  # The most that a further pass may be forecast to take.
 _NEGLIGIBLE_EXCESS = 0.1  # Of `Errors.excess`: an error of ε of 0.5 %.
 
@@ -76,7 +76,7 @@ class MpsEngine:
         self.cut = _USUAL
         if max_bond_dimension is not None or width <= _EXACT_QUBITS:
             most = min(max_bond_dimension or 2**30, 2**30)
-            self.cut = Cut(most, most)
+            self.cut = Cut(most, most, 1e-10 * (width > _EXACT_QUBITS))
 
     def memory_needed(self) -> int:
         width = len(self.program.quench.model.qubits)

@@ -19,7 +19,6 @@ from cirq_gaugeprotect.simulation.mps.weighting import Weighting
 from cirq_gaugeprotect.simulation.threads import share_out
 
 _LOOP_CHECKS = 12
-_FORGOTTEN = 1e-8
 
 
 class Record(NamedTuple):
@@ -30,7 +29,7 @@ class Record(NamedTuple):
         lost: The square of the sum of the amplitudes dropped so far, at the worst bond of each
             layer. They are summed because a small term can be cut off again and again in phase.
         boosts: See `Weighting`, as for `rarities`.
-        loops: How much of an influence comes back round a ring.
+        loops: The largest correlation so far at the distance of a ring's length.
     """
 
     values: np.ndarray
@@ -89,6 +88,12 @@ class Evolution:
         assert self._plain is not None
         return self._plain
 
+    def _loop(self) -> float:
+        assert self._plain is not None
+        size = len(self.program.layout)
+        # An observable and its surroundings take up some of the way round.
+        return self.state.correlation(self._plain, size - 2) if self.program.is_ring else 0.0
+
     def _apply(self, layer: Sequence[Update], cut: Cut, is_measured: bool = False) -> np.ndarray:
         """Returns the observables between the late gates and the others, if it measures."""
         state, weights, program = self.state, self._weighting.tables(), self.program
@@ -141,31 +146,6 @@ class Evolution:
     ) -> np.ndarray:
         ends, ket = self.state.ends(span), self.state.joined(span, self._plain)
         return tensors.probabilities(joined, applied(ket, *ends) if applied else ket, *ends)
-
-    def _loop(self) -> float:
-        """By how much a disturbance of the surroundings shrinks in its second round of the ring.
-
-        That is about the ratio of the two largest eigenvalues of the ring's transfer matrix, and
-        the second is what the endless chain leaves out.
-        """
-        if not self.program.is_ring:
-            return 0.0
-        assert self._plain is not None
-        state, (lefts, rights), size = self.state, self._plain, len(self.program.layout)
-        scale = np.sqrt(lefts[0].diagonal().real.clip(0))
-        noise = np.random.default_rng(0).normal(size=(len(scale), 2 * len(scale))).view(complex)
-        main, other, sizes = lefts[0], scale[:, None] * noise * scale, []
-        for k in state.members(Span(0, 2 * size + 1)):
-            norm, right = np.vdot(rights[k], main), rights[k]
-            main, other = main / norm, (other - main * np.vdot(right, other) / norm) / norm
-            sizes.append(np.linalg.norm(other))
-            if sizes[-1] <= _FORGOTTEN * sizes[0] and len(sizes) <= size + 1:
-                return 0.0
-            if sizes[-1] <= _FORGOTTEN * sizes[min(size, len(sizes) - 1)]:
-                return 0.0
-            ends = state.ends(Span(k, 1))
-            main, other = (tensors.rightwards(g, state.tensors[k], *ends) for g in (main, other))
-        return min(float(sizes[-1] / sizes[size]), 1.0)
 
 
 def final_vector(program: Program, state: State) -> np.ndarray:

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
+import scipy.sparse.csgraph
 
 from cirq_gaugeprotect.simulation.mps import tensors
 from cirq_gaugeprotect.simulation.mps.layout import Span
+from cirq_gaugeprotect.simulation.mps.look_ahead import overlaps_ahead
 from cirq_gaugeprotect.simulation.mps.program import Program
 from cirq_gaugeprotect.simulation.mps.state import State, Surroundings, roots
 from cirq_gaugeprotect.simulation.mps.tensors import Bond
 from cirq_gaugeprotect.simulation.threads import share_out
 
 _ENTRIES_AT_ONCE = 2**22
-_FORGOTTEN = 1e-3  # The relative change of any probability, below which an influence is left out.
+_HIGHEST_RANK, _HIGHEST_ODDS, _TRIALS, _MOST_ROUNDS = 8, 4.0, 128, 1000
 
 
 def draw(
     program: Program, state: State, around: Surroundings, shots: int, seed: int | None
 ) -> np.ndarray:
     """A row per shot, with a bit for each of the model's qubits."""
-    sampler, layout = _Sampler(program, state, around), program.layout
+    sampler, layout = _Sampler(program, state, around, shots), program.layout
     position = program.quench.model.position
     bits = np.empty((shots, len(position)), np.uint8)
     starts = range(0, shots, sampler.batch)
@@ -37,13 +37,18 @@ def draw(
 
 
 class _Sampler:
-    """Each shot carries a vector: the state to the right of what it has drawn.
+    """Each shot carries a few row vectors: the state to the right of what it has drawn.
 
-    On a ring, the first half is drawn as on an endless chain. Its outcomes then leave a vector at
-    each of its ends, and the second half is drawn between the two, so that it fits both.
+    A ring's first half is drawn as on an endless chain. Its outcomes make a matrix of low rank,
+    Σ uᵢ vᵢ, and the second half is drawn between the vᵢ and the uᵢ, so that it fits both ends. The
+    shot is then kept with a chance that makes up for the endless chain.
+
+    On a long ring, half of it hides its two ends from each other, and one u and one v serve. That
+    leaves out only correlations that involve the whole ring at once.
     """
 
-    def __init__(self, program: Program, state: State, around: Surroundings) -> None:
+    def __init__(self, program: Program, state: State, around: Surroundings, shots: int) -> None:
+        self._tolerance = min(0.2 / np.sqrt(shots), 0.01)  # Well below the noise of any mean.
         size, cell = len(program.layout), len(state)
         changes = [roots(*pair) for pair in zip(around.rights, state.bonds, strict=True)]
         members = []
@@ -56,95 +61,122 @@ class _Sampler:
         self._bonds = [*state.bonds * (size // cell), state.bonds[0]]
         self._half = size // 2 if program.is_ring else size
         gram = changes[0][0].conj().T @ around.lefts[0] @ changes[0][0]
-        self._starts, self._weights = np.zeros(gram.shape, "c8"), np.zeros(len(gram))
-        for _, part in tensors.filled(state.bonds[0]):
-            self._weights[part], vectors = np.linalg.eigh(gram[part, part])
-            self._starts[part, part] = vectors.conj().T
-        self._weights = self._weights.clip(0) / self._weights.clip(0).sum()
-        widest = state.bond_dimension
-        each = widest**2 * min(size - self._half, 16) if program.is_ring else 16 * widest
-        self.batch = min(max(_ENTRIES_AT_ONCE // each, 1), 2**14)
+        self._starts = np.zeros(gram.shape, "c8")  # Rows that add up to the state on the left.
+        count, self._sectors = scipy.sparse.csgraph.connected_components(gram != 0, directed=False)
+        for part in (np.ix_(*[self._sectors == sector] * 2) for sector in range(count)):
+            squares, vectors = np.linalg.eigh(gram[part] / gram.trace().real)
+            self._starts[part] = (vectors * np.sqrt(squares.clip(0))).conj().T
+        self._rank, self._ceiling, self._is_long = 1, 1.0, True
+        self.batch = min(max(_ENTRIES_AT_ONCE // (16 * state.bond_dimension), 1), 2**14)
+        if program.is_ring:
+            self._try_out(state.bond_dimension)
+
+    def _try_out(self, widest: int) -> None:
+        """Finds from trial shots how many vectors a shot needs, and how high its odds can be."""
+        rng = np.random.default_rng(0)
+        for is_long in (True, False):
+            self._is_long, self._rank = is_long, min(_HIGHEST_RANK, *map(len, self._tensors))
+            ends = self._first_half(_TRIALS, rng)[2]
+            squares = np.mean(np.linalg.svd(ends @ self._starts.T, compute_uv=False) ** 2, axis=0)
+            self._rank = max(int(np.count_nonzero(squares > self._tolerance)), 1)
+            size = widest if is_long else widest * self._rank
+            self.batch = max(_ENTRIES_AT_ONCE // (size**2 * min(self._half, 16)), 1)
+            count = min(self.batch, _TRIALS)
+            odds = np.hstack([self._propose(count, rng)[1] for _ in range(_TRIALS // count)])
+            if np.abs(odds - 1).mean() < self._tolerance:
+                break
+        self._ceiling = min(1 + 1.5 * abs(odds.max() - 1), _HIGHEST_ODDS)
 
     def outcomes(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """A row per tensor: the value of its own qubits and then its right bond's, as a number."""
-        size, half = len(self._tensors), self._half
-        found = np.empty((size, count), np.intp)
-        vectors = first = self._starts[rng.choice(len(self._weights), count, p=self._weights)]
-        ahead: dict[int, list[np.ndarray]] = {}
-        for k, tensor in enumerate(self._tensors):
-            if k == half:
-                ahead = self._ahead(self._far_end(first, vectors, found[:half]))
-            options = (vectors @ tensor.reshape(len(tensor), -1)).reshape(count, *tensor.shape[1:])
-            bond = self._bonds[k + 1]
-            weights = np.zeros((count, tensor.shape[1], len(bond)))
-            for value, part in tensors.filled(bond):
-                bra = options[:, :, part]
-                ket = bra @ ahead[k + 1][value] if k + 1 in ahead else bra
-                weights[:, :, value] = np.einsum("nsr,nsr->ns", bra.view("f4"), ket.view("f4"))
-            totals = weights.reshape(count, -1).clip(0).cumsum(axis=1)
-            found[k] = (totals[:, :-1] <= rng.random((count, 1)) * totals[:, -1:]).sum(axis=1)
-            own, value = np.divmod(found[k], len(bond))
-            vectors = _normalised(options[np.arange(count), own] * _mask(bond, value))
-        # A shot that its far end could not meet has no amplitude, and is drawn again.
-        if (is_void := totals[:, -1] == 0).any():
-            if is_void.all() and count > 64:
-                raise ValueError("The bonds are too small to draw shots. Raise max_bond_dimension.")
-            found[:, is_void] = self.outcomes(int(is_void.sum()), rng)
-        return found
+        parts = []
+        for _ in range(_MOST_ROUNDS):
+            found, odds = self._propose(count, rng)
+            parts.append(found[:, rng.random(count) * self._ceiling < odds])
+            if not (count := count - parts[-1].shape[1]):
+                return np.hstack(parts)
+        raise ValueError("The bonds are too small to draw shots. Raise max_bond_dimension.")
 
-    def _far_end(self, first: np.ndarray, vectors: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
-        """The vector that the first half leaves at the bond which closes the ring."""
-        vectors, rows = vectors.conj(), np.arange(len(vectors))
-        for k in reversed(range(len(outcomes))):
+    def _propose(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Outcomes, and how much likelier each is on the ring than it was to be drawn."""
+        found, rows, ends = self._first_half(count, rng)
+        odds, size = np.ones(count), len(self._tensors)
+        if self._half == size:
+            return found, odds
+        if self._is_long:
+            # The first v is a fair draw. A u that is drawn apart from it serves the other end.
+            norms = np.linalg.norm(ends @ self._starts.T, axis=2)
+            picks = _choose(norms**2, rng)
+            norms = norms[np.arange(count), picks, None, None] + np.float32(1e-30)
+            rows, ends = rows[:, :1], ends[np.arange(count), picks, None] / norms
+        later = slice(self._half + 1, None)
+        ahead = overlaps_ahead(self._tensors[later], self._bonds[later], ends, self._tolerance)
+        for k in range(self._half, size):
+            found[k], rows, totals = self._draw(k, rows, ahead.get(k + 1 - size), rng)
+            odds = totals if k == self._half else odds * (totals > 0)
+        return found, odds
+
+    def _first_half(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """The outcomes, and the vectors vᵢ and uᵢ as rows. An open chain has no second half."""
+        found, starts = np.empty((len(self._tensors), count), int), self._starts
+        weights = np.linalg.norm(starts.astype(complex), axis=1) ** 2
+        picks = rng.choice(len(starts), count, p=weights / weights.sum())
+        # Where u is drawn apart from v, it must still bring the charge that v took.
+        labels = self._sectors if self._is_long else _labels(self._bonds[0])
+        is_allowed = labels == labels[picks, None, None]
+        # The first row draws. The others find the rest of the matrix's range.
+        others = rng.standard_normal((count, self._rank - 1, len(starts)), "f4") @ starts
+        rows = np.concatenate([starts[picks, None], others * is_allowed], axis=1)
+        for k in range(self._half):
+            found[k], rows, _ = self._draw(k, rows, None, rng)
+        if self._half == len(self._tensors):
+            return found, rows, rows
+        rows = np.ascontiguousarray(np.linalg.qr(rows.swapaxes(1, 2))[0].swapaxes(1, 2))
+        ends = rows.conj()
+        for k in reversed(range(self._half)):
             tensor, bond = self._tensors[k], self._bonds[k + 1]
-            own, value = np.divmod(outcomes[k], len(bond))
-            options = (vectors * _mask(bond, value)) @ tensor.reshape(-1, tensor.shape[2]).T
-            vectors = _normalised(options.reshape(len(rows), len(tensor), -1)[rows, :, own])
-        bond = self._bonds[0]
-        values = np.array([np.abs(first[:, part]).sum(axis=1) for part in bond]).argmax(axis=0)
-        return _normalised(vectors * _mask(bond, values))
+            own, value = np.divmod(found[k], len(bond))
+            ends = (ends * (_labels(bond) == value[:, None, None])).reshape(-1, tensor.shape[2])
+            options = ends @ tensor.reshape(-1, tensor.shape[2]).T
+            options = options.reshape(count, self._rank, *tensor.shape[:2])
+            ends = _normalised(options[np.arange(count), :, :, own])
+        ends = ends * is_allowed
+        return found, rows, ends / (_norms(ends @ starts.T) + np.float32(1e-30))
 
-    def _ahead(self, ends: np.ndarray) -> dict[int, list[np.ndarray]]:
-        """For the last bonds, each shot's overlaps of the states on the right, block by block."""
-        size = len(self._tensors)
-        found = {
-            size: [ends[:, part, None] * ends[:, None, part].conj() for part in self._bonds[0]]
-        }
-        for k in range(size - 1, self._half, -1):
-            grams = _leftwards(found[k + 1], self._tensors[k], self._bonds[k], self._bonds[k + 1])
-            traces = sum(np.einsum("naa->n", gram).real for gram in grams) / len(self._tensors[k])
-            found[k] = grams = [gram / np.maximum(traces, 1e-30)[:, None, None] for gram in grams]
-            if all(
-                np.abs(g - np.eye(g.shape[1], dtype="f4")).max(initial=0) < _FORGOTTEN
-                for g in grams
-            ):
-                break
-        return found
-
-
-def _leftwards(
-    grams: Sequence[np.ndarray], tensor: np.ndarray, left: Bond, right: Bond
-) -> list[np.ndarray]:
-    """`tensors.leftwards` for many shots. It skips the blocks that Gauss's law leaves empty."""
-    count = len(grams[0])
-    found = [np.zeros((count, *[part.stop - part.start] * 2), "c8") for part in left]
-    for a, rows in tensors.filled(left):
-        for b, columns in tensors.filled(right):
-            for block in tensor[rows, :, columns].swapaxes(0, 1):
-                used = block.any(axis=1).nonzero()[0]
-                if len(used):
-                    low, high = used[0], used[-1] + 1
-                    part = block[low:high]
-                    half = grams[b].reshape(-1, part.shape[1]) @ part.conj().T
-                    found[a][:, low:high, low:high] += part @ half.reshape(count, -1, len(part))
-    return found
+    def _draw(
+        self, k: int, rows: np.ndarray, ahead: list[np.ndarray] | None, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The outcomes of tensor k, the rows after it, and the total weight of each shot."""
+        tensor, bond, count = self._tensors[k], self._bonds[k + 1], len(rows)
+        options = rows.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
+        options = options.reshape(count, -1, *tensor.shape[1:])
+        weights = np.zeros((count, tensor.shape[1], len(bond)))
+        for value, part in tensors.filled(bond):
+            bra = ket = options[:, : 1 if ahead is None else None, :, part]
+            if ahead is not None:
+                ket = (bra[:, :, None] @ np.moveaxis(ahead[value], 0, 3)).sum(axis=1)
+            weights[:, :, value] = np.einsum("nisr,nisr->ns", bra.view("f4"), ket.view("f4"))
+        weights = weights.reshape(count, -1).clip(0)
+        found = _choose(weights, rng)
+        own, values = np.divmod(found, len(bond))
+        rows = options[np.arange(count), :, own] * (_labels(bond) == values[:, None, None])
+        return found, _normalised(rows), weights.sum(axis=1)
 
 
-def _mask(bond: Bond, values: np.ndarray) -> np.ndarray:
-    """For each shot, which indices of the bond have its value."""
-    labels = np.repeat(np.arange(len(bond)), [part.stop - part.start for part in bond])
-    return labels == values[:, None]
+def _choose(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A column for each row, with a chance in proportion to its weight."""
+    totals = weights.cumsum(axis=1)
+    return (totals[:, :-1] <= rng.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1)
+
+
+def _labels(bond: Bond) -> np.ndarray:
+    """The value of the bond's qubits at each index."""
+    return np.repeat(np.arange(len(bond)), [part.stop - part.start for part in bond])
+
+
+def _norms(rows: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(rows, axis=(1, 2), keepdims=True)
 
 
 def _normalised(rows: np.ndarray) -> np.ndarray:
-    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.float32(1e-30))
+    return rows / (_norms(rows) + np.float32(1e-30))

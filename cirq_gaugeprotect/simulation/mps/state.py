@@ -79,6 +79,31 @@ class State:
 
         return Surroundings(*share_out(sweep, [False, True], self.is_heavy and size > 8))
 
+    def correlation(self, around: Surroundings, distance: int) -> float:
+        """About the most that the first tensor's bits are correlated with anything so far away.
+
+        The transfer matrix's second eigenvalue would say far less: it is nearly nilpotent.
+        """
+        own, shared = np.ix_(range(self.tensors[0].shape[1]), range(len(self.ends(Span(0, 1))[1])))
+        counts = (4 * np.bitwise_count(own) + 2 * np.bitwise_count(shared)) / 3
+        probe = np.tile(np.sqrt(counts), (len(self.bonds[0]), 1, 1))
+        main = other = around.lefts[0]
+        size = 1.0
+        for number, k in enumerate(self.members(Span(0, distance))):
+            ends, tensor = self.ends(Span(k, 1)), self.tensors[k]
+            left, right = (each[(k + 1) % len(self)] for each in around)
+            main = tensors.rightwards(main, tensor, *ends)
+            tensor = tensor if number else tensors.scaled(tensor, probe, *ends)
+            other = tensors.rightwards(other, tensor, *ends)
+            other -= main * np.vdot(right, other) / np.vdot(right, main)
+            # Norms are taken in the gauge in which both sides of the bond weigh the same.
+            scale = ((abs(right.diagonal()) + 1e-12) / (abs(left.diagonal()) + 1e-12)) ** 0.25
+            norm = np.linalg.norm(scale[:, None] * main * scale)
+            main, other = main / norm, other / norm
+            if (size := float(np.linalg.norm(scale[:, None] * other * scale))) < 1e-7:
+                break
+        return size
+
     def joined(self, span: Span, around: Surroundings | None = None) -> np.ndarray:
         """The tensors of a span as one, and times their surroundings if those are given."""
         members, (left, right) = self.members(span), self.ends(span)

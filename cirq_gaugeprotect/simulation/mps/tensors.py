@@ -18,7 +18,10 @@ _ROUNDING = 1e-15  # The least squared singular value that a Gram matrix resolve
 
 
 class Cut(NamedTuple):
-    """A bond gets up to `most` indices. Past `least`, it drops a weight of `negligible` anyway."""
+    """A bond gets up to `most` indices, and drops a weight of `negligible` anyway.
+
+    The first `least` indices cost little, so among them it drops a thousand times less.
+    """
 
     most: int
     least: int
@@ -131,6 +134,7 @@ def split_last(
     tails = np.cumsum(squares[order].clip(0)) / total
     dropped = max(
         min(int(tails.searchsorted(cut.negligible)), len(squares) - cut.least),
+        int(tails.searchsorted(cut.negligible / 1000)),
         int(np.count_nonzero(squares < _ROUNDING * total)),
         len(squares) - cut.most,
     )
