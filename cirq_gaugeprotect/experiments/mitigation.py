@@ -21,7 +21,7 @@ class Mitigation(Value):
     """What a run does against noise, besides the protection that its circuits hold.
 
     The defaults are those that helped on virtual Willow at no cost in device time; see the table
-    in `docs/experiments.md`.
+    in `docs/mitigation.md`.
     Readout correction and post-selection act on stored shots, so `load_run` can change them.
 
     Args:
@@ -87,7 +87,7 @@ class Mitigation(Value):
     @classmethod
     def full(cls) -> Mitigation:
         """The most accurate observables. It costs device time, and hides what protection does."""
-        return cls(twirling=32, noise_factors=(1, 2, 3), radius=2)
+        return cls(phase_compensation="measured", twirling=32, noise_factors=(1, 2, 3), radius=2)
 
     def measures(self, is_averaged: bool = False) -> list[Measure]:
         """Those that need or change circuits, in the order in which they do."""
