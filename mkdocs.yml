@@ -9,6 +9,7 @@ nav:
       - protection.md
       - simulation.md
       - experiments.md
+      - mitigation.md
       - devices.md
       - hardware.md
       - analysis.md

@@ -16,7 +16,6 @@ from blind import blind_sampler, hidden_device
 import cirq_gaugeprotect as gp
 
 DEPTHS, SHOTS = range(1, 13), 100_000
-MEASURED = {"phase_compensation": "measured"}
 MEASURES = {
     "Nothing": {
         "protected": False,
@@ -32,7 +31,6 @@ MEASURES = {
     "… with local post-selection": {"postselection": "local"},
     "… with dynamical decoupling": {"dynamical_decoupling": True},
     "… with the calibration's phases, which are wrong here": {"phase_compensation": True},
-    "… with measured phases": MEASURED,
     "… with 32 twirled instances": {"twirling": 32},
 }
 
