@@ -62,6 +62,7 @@ from .simulation.truncation import TruncationWarning as TruncationWarning
 from .theory.compliance import SequenceReport as SequenceReport
 from .theory.compliance import check_sequence as check_sequence
 from .theory.compliance import is_compliant as is_compliant
+from .theory.custom import CustomModel as CustomModel
 from .theory.errors import ExtremeError as ExtremeError
 from .theory.errors import LocalError as LocalError
 from .theory.errors import PauliSumError as PauliSumError

@@ -22,6 +22,13 @@ VALUES = [
     gp.QuantumLinkModel(
         2, 0.5, T, False, qubits=cirq.GridQubit.rect(1, 3), boundary_fields=["up", "down"]
     ),
+    gp.CustomModel(
+        [cirq.X(cirq.q(0)) + 1, 0.5 * cirq.Z(cirq.q(0)) * cirq.Z(cirq.q(1))],
+        [cirq.X(cirq.q(0)) * cirq.X(cirq.q(1))],
+        [-1],
+        observables={"spin": [cirq.X(cirq.q(1))]},
+        states={"left": "10"},
+    ),
     gp.LocalError(0.1, link_weights=[1, 2]),
     gp.ExtremeError(T),
     gp.PauliSumError(0.1, cirq.X(cirq.q(0)) * cirq.Z(cirq.q(1)) + 2 * cirq.Y(cirq.q(1))),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,11 @@ class ShotSummary:
         violation: ε.
         physical_share: The share of shots that obey Gauss's law as they were read, which is the
             yield of global post-selection. Readout correction does not apply to it.
-        averages: "matter_density" and "electric_field", averaged over the lattice.
+        averages: The model's observables, such as "matter_density", averaged over the lattice.
         sites: A row per observable and site, with value, stderr, low, high and kept. The
-            observables are "gauss" ⟨G_j⟩, "site_violation" ⟨(G_j − g*_j)²⟩, "matter_density", and
-            "electric_field" on the link to the right. Post-selection applies to the last two.
+            observables are "gauss" ⟨G_j⟩, "site_violation" ⟨(G_j − g*_j)²⟩, and those that the
+            model names, to which alone post-selection applies. A link counts with the site to its
+            left.
         sectors: The commonest sectors as they were read, with count, value (their share), stderr,
             low and high.
         method: The corrections that were applied, in words.
@@ -124,15 +126,19 @@ def analyze_shots(
         },
         sites=pd.DataFrame(rows),
         sectors=pd.DataFrame(sectors),
-        method=describe_method(readout is not None, postselection, radius),
+        method=describe_method(readout is not None, postselection, radius, fields),
     )
 
 
-def describe_method(corrected: bool, postselection: str, radius: int) -> str:
+def describe_method(
+    corrected: bool, postselection: str, radius: int, observables: Collection[str]
+) -> str:
+    is_usual = set(observables) == {"matter_density", "electric_field"}
+    subject = "density and field" if is_usual else "observables"
     selection = {
         "off": "no post-selection",
-        "global": "density and field post-selected",
-        "local": f"density and field post-selected within radius {radius}, an approximation",
+        "global": f"{subject} post-selected",
+        "local": f"{subject} post-selected within radius {radius}, an approximation",
     }
     readout = "readout corrected" if corrected else "no readout correction"
     return f"{readout}; {selection[postselection]}"

@@ -10,13 +10,23 @@ from typing import Any
 import cirq
 
 from cirq_gaugeprotect.circuits import gates
-from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory import basis, terms
 
 ROTATIONS = {"X": cirq.rx, "Y": cirq.ry, "Z": cirq.rz}
 
 
-def layer_moments(layers: Iterable[terms.Layer], dt: cirq.TParamVal) -> list[cirq.Moment]:
-    """The moments that evolve under each layer in turn for the time `dt`."""
+def layer_moments(
+    layers: Iterable[terms.Layer], dt: cirq.TParamVal, axes: basis.Axes | None = None
+) -> list[cirq.Moment]:
+    """The moments that evolve under each layer in turn for the time `dt`.
+
+    With a model's `axes` they act in the computational basis, and otherwise in the terms' own.
+    """
+    if axes:
+        layers = [
+            [basis.exchanged(t, axes) if isinstance(t, terms.Term) else t for t in layer]
+            for layer in layers
+        ]
     return [
         cirq.Moment(op for op in column if op is not None)
         for layer in layers

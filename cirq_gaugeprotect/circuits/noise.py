@@ -115,7 +115,7 @@ class CoherentErrorNoise(StepNoise):
             if dt not in built:
                 built[dt] = [
                     cirq.Moment(op.with_tags(cirq.VirtualTag()) for op in layer)
-                    for layer in layer_moments(layers, dt)
+                    for layer in layer_moments(layers, dt, self.model.axes)
                 ]
             follows = inverted != (tag == RETURN_TAG)
             yield moments[start : index + follows], built[dt][:: -1 if follows else 1]

@@ -15,6 +15,10 @@ _MAX_CONTROLS = 15
 
 def preparation(quench: Quench) -> list[cirq.Moment]:
     """Unitary moments that make the quench's initial state, with its phase."""
+    return [*_in_measured_basis(quench), *cirq.Circuit(quench.model.basis_change)]
+
+
+def _in_measured_basis(quench: Quench) -> list[cirq.Moment]:
     qubits = quench.model.qubits
     if isinstance(quench.initial_state, str):
         bits = zip(qubits, quench.initial_state, strict=True)

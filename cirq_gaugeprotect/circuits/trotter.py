@@ -5,9 +5,8 @@ from __future__ import annotations
 import cirq
 
 from cirq_gaugeprotect import _checks, _limits
-from cirq_gaugeprotect.circuits.layers import layer_moments
+from cirq_gaugeprotect.circuits.layers import ROTATIONS, layer_moments
 from cirq_gaugeprotect.circuits.preparation import preparation
-from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.terms import into_layers
 from cirq_gaugeprotect.theory.zeno import warn_if_resonant
@@ -39,15 +38,18 @@ def trotter_step(quench: Quench, dt: cirq.TParamVal, *, order: int = 1) -> cirq.
     return step
 
 
-def build_step(quench: Quench, dt: cirq.TParamVal, order: int) -> cirq.Circuit:
+def build_step(
+    quench: Quench, dt: cirq.TParamVal, order: int, *, measured_basis: bool = False
+) -> cirq.Circuit:
     """`trotter_step` without its warning, for callers that give their own."""
     checked_quench(quench)
+    axes = {} if measured_basis else quench.model.axes
     dt = _checks.parameter("dt", dt)
     order = _checks.choice("order", order, (1, 2))
     fields, many_body = quench.diagonal_part()
-    middle = [cirq.Moment(cirq.rz(2 * dt * field).on(q) for q, field in fields.items())]
-    middle += layer_moments(into_layers(many_body), dt)
-    outer = layer_moments(quench.layers(), dt / order)
+    middle = [cirq.Moment(ROTATIONS[axes.get(q, "Z")](2 * dt * h).on(q) for q, h in fields.items())]
+    middle += layer_moments(into_layers(many_body), dt, axes)
+    outer = layer_moments(quench.layers(), dt / order, axes)
     middle[0] = _tagged(middle[0], Z_LAYER_TAG if order == 1 else MIDPOINT_TAG)
     if order == 1:
         return cirq.Circuit.from_moments(*outer, *middle)
@@ -65,7 +67,7 @@ def trotter_circuit(
         dt: δt, in units of 1/J. A number or a sympy expression.
         steps: How many times `trotter_step` is applied. May be 0.
         order: 1 or 2.
-        measure: End with one measurement of `model.qubits`, under the key "lattice".
+        measure: End with `model.measurement()`, of `model.qubits` under the key "lattice".
     """
     steps = _limits.STEPS.checked("steps", steps)
     step = list(build_step(quench, dt, order))
@@ -74,7 +76,7 @@ def trotter_circuit(
     warn_if_resonant(quench, dt)
     moments = preparation(quench) + step * steps
     if _checks.flag("measure", measure):
-        moments.append(cirq.Moment(cirq.measure(quench.model.qubits, key=MEASUREMENT_KEY)))
+        moments += quench.model.measurement().moments
     return cirq.Circuit.from_moments(*moments)
 
 

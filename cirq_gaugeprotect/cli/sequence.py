@@ -68,14 +68,17 @@ def _check(args: argparse.Namespace) -> None:
         )
     # Bad input is refused here, so that what fails below is a check too large to make.
     protection = gp.LinearProtection(1 if strength is None else strength, coefficients)
-    error, anywhere = error or gp.LocalError(1), "0" * len(model.qubits)
+    from cirq_gaugeprotect.theory.errors import likely_error
+
+    unnamed = "the file's error" if error else "flips of single qubits"
+    error, anywhere = error or likely_error(model), "0" * len(model.qubits)
     quench = gp.Quench(model, error, protection, initial_state=anywhere, allow_violation=True)
     if dt is not None:
         _checks.positive("--dt", dt)
     if not args.coefficients:
         print(f"coefficients of {args.experiment}: {' '.join(map(str, coefficients))}")
     _report("", "compliance ", lambda: gp.check_sequence(model, coefficients, max_witnesses=5))
-    against = _ERRORS.get(type(error).__name__, "the file's error")
+    against = _ERRORS.get(type(error).__name__, unnamed)
     _report(f"against {against}, ", "", lambda: gp.check_zeno(model, coefficients, error))
     if dt is not None:
         circuit = f"at V = {strength:g} and dt = {dt:g}, "

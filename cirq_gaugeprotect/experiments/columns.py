@@ -19,5 +19,10 @@ RESERVED = (
 )
 
 
+def prefix_of(observable: str) -> str:
+    """What the columns of an observable's stderr, interval and bias start with."""
+    return "density_" if observable == "matter_density" else f"{observable}_"
+
+
 def named(estimate: Estimate, name: str, prefix: str) -> dict[str, float]:
     return {name if key == "value" else prefix + key: x for key, x in columns(estimate).items()}

@@ -15,7 +15,7 @@ from cirq_gaugeprotect.analysis.plausibility import random_violation, warn_if_im
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration
 from cirq_gaugeprotect.analysis.shots import Shots, as_shots
 from cirq_gaugeprotect.analysis.violation import violation_of
-from cirq_gaugeprotect.experiments.columns import named
+from cirq_gaugeprotect.experiments.columns import named, prefix_of
 from cirq_gaugeprotect.experiments.measures.measure import Quantity
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
 from cirq_gaugeprotect.experiments.sample import NOISE_FACTOR, Sample
@@ -51,9 +51,12 @@ class Estimation:
         row: dict[str, Any] = {"shots": self._sample.size}
         row |= named(self._violation(self._readout), "violation", "")
         row |= named(self._violation(None), "raw_violation", "raw_")
-        if sites := self._model.observables().get("matter_density"):
+        observables = self._model.observables()
+        for name in self._model.averaged():
+            sites = observables[name]
             mean = [term.scaled(1 / len(sites)) for term in sites]
-            row |= self._columns(mean, "matter_density", "density_", select=True)
+            own = self._columns(mean, name, prefix_of(name), select=True)
+            row |= own | {"kept": row.get("kept", own["kept"])}  # That of the first.
         job, _ = self._plain.finished[0]
         sizes = {"two_qubit_gates": job.two_qubit_gates, "depth": job.depth}
         return {**row, "physical_share": self._physical_share(), **sizes}

@@ -134,7 +134,7 @@ def _repeats_table(path: Path, experiment: Experiment) -> bool:
     """Whether a table with no record begins as this experiment's does, and goes no further."""
     if experiment.simulation is None or experiment.axes:
         return False
-    columns = ["time", "violation", "matter_density"]
+    columns = ["time", "violation", *experiment.quench.model.averaged()]
     try:
         table = pd.read_csv(path)
         steps = int(table["step"].max())

@@ -94,7 +94,7 @@ def variants_of(
 ) -> list[Variant]:
     """Points that differ in the protection alone share their bare variant."""
     dt = _checks.parameter("dt", dt)
-    points = _points("An experiment", params, checked_quench(quench), dt)
+    points = _points("An experiment", params, checked_quench(quench).model, quench, dt)
     has_bare = _checks.flag("compare_bare", compare_bare) and quench.protection is not None
     variants = []
     for is_bare in (False, True)[: 1 + has_bare]:
@@ -144,7 +144,7 @@ def about_circuits(
     model = as_constraints(model if isinstance(model, Constraints) else Symmetry(model))
     given = {label: _checked_moments(label, circuit) for label, circuit in circuits.items()}
     distinct = list(dict.fromkeys(moment for moments in given.values() for moment in moments))
-    points = _points("Running a circuit", params, *distinct)
+    points = _points("Running a circuit", params, model, *distinct)
     _limits.CIRCUITS.require("The circuits times the points are", len(points) * len(given))
     used = {qubit for moment in distinct for qubit in moment.qubits}
     involved_qubits(model.gauss_operators(), used)
@@ -186,14 +186,18 @@ def _trotter_moments(variant: Variant, steps: int, order: int) -> list[cirq.Mome
         return list(trotter_circuit(variant.quench, variant.dt, steps, order=order))
 
 
-def _points(task: str, params: cirq.Sweepable, *values: Any) -> list[dict[str, float]]:
+def _points(
+    task: str, params: cirq.Sweepable, model: Constraints, *values: Any
+) -> list[dict[str, float]]:
     symbols = {name for value in values for name in cirq.parameter_names(value)}
     if params is None and symbols:
         raise ValueError(
             f"{task} needs numbers, but {', '.join(sorted(symbols))} has no value. Give params, "
             f"such as cirq.Points({min(symbols)!r}, [1, 2])."
         )
-    points = [{}] if params is None else sweep_values(symbols, params, RESERVED)
+    points = (
+        [{}] if params is None else sweep_values(symbols, params, [*RESERVED, *model.averaged()])
+    )
     _limits.CIRCUITS.require("The number of points is", len(points))
     return points
 

@@ -24,6 +24,7 @@ from cirq_gaugeprotect.execution.run_directory import Run
 from cirq_gaugeprotect.experiments import identity
 from cirq_gaugeprotect.experiments.characterization.errors import CoherentErrors
 from cirq_gaugeprotect.experiments.characterization.rounds import read_rounds
+from cirq_gaugeprotect.experiments.columns import prefix_of
 from cirq_gaugeprotect.experiments.estimation import Estimation
 from cirq_gaugeprotect.experiments.labels import Labels, Point
 from cirq_gaugeprotect.experiments.measures.readout import Calibrations
@@ -142,7 +143,7 @@ class ExperimentResult:
 
     @functools.cached_property
     def sites(self) -> pd.DataFrame:
-        """A row per circuit, observable and site: matter density and electric field."""
+        """A row per circuit, observable that the model names, and site."""
         return pd.DataFrame(
             {**columns, **row}
             for label, columns in self._rows()
@@ -188,11 +189,14 @@ class ExperimentResult:
     def method(self) -> str:
         """The corrections in the columns that are not raw, in words."""
         corrected = all(self._correction(label) is not None for label in self._samples)
-        method = describe_method(corrected, self.postselection, self.mitigation.radius)
+        method = describe_method(
+            corrected, self.postselection, self.mitigation.radius, self.model.observables()
+        )
         if not (factors := self.mitigation.noise_factors) or not self.model.observables():
             return method
         listed = ", ".join(f"{factor:g}" for factor in factors)
-        return f"{method}; both extrapolated from the noise factors {listed}, and ε not"
+        subject = "both" if len(self.model.observables()) == 2 else "they are"
+        return f"{method}; {subject} extrapolated from the noise factors {listed}, and ε not"
 
     def _mixed(self, label: str) -> ReadoutCalibration | None:
         try:
@@ -220,8 +224,10 @@ class ExperimentResult:
 
     def _brief(self) -> pd.DataFrame:
         names = ["label", *self.symbols, "step", "protected", "shots", "violation", "low", "high"]
-        names += ["raw_violation", "matter_density", "density_stderr", "density_bias"]
-        names += ["raw_matter_density", "kept"]
+        names.append("raw_violation")
+        for name in self.model.averaged():
+            names += [name, f"{prefix_of(name)}stderr", f"{prefix_of(name)}bias", f"raw_{name}"]
+        names.append("kept")
         return self.table[[name for name in names if name in self.table]]
 
     def __repr__(self) -> str:

@@ -24,7 +24,7 @@ from cirq_gaugeprotect.simulation.digital import simulate_quietly
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.zeno import harmful_leak
 
-_COLUMNS = ("step", "time", "violation", "mean_violation", "matter_density", "truncation_error")
+_COLUMNS = ("step", "time", "violation", "mean_violation")
 _SECONDS_PER_POINT = 4e-3  # Besides its steps.
 
 
@@ -66,7 +66,8 @@ def sweep(
         progress: Show a progress bar on standard error.
 
     Returns:
-        A column per symbol, then step, time, violation, mean_violation, matter_density, resonant
+        A column per symbol, then step, time, violation, mean_violation, the model's averaged
+        observables, such as matter_density, resonant
         (in place of a `ResonanceWarning`) and, for a truncated run, truncation_error. If a
         matrix product state gave any point, there is density_error too.
     """
@@ -86,11 +87,12 @@ def sweep(
         *cirq.parameter_names(checked_quench(quench)),
         *cirq.parameter_names(_checks.parameter("dt", dt)),
     }
-    values = sweep_values(symbols, params, [*_COLUMNS, "resonant", "density_error"])
+    columns = (*_COLUMNS, *quench.model.averaged(), "truncation_error", "resonant")
+    values = sweep_values(symbols, params, [*columns, "density_error"])
     points = [_point(dt, each, steps, duration) for each in values]
     count = sum(point.steps + 1 for point in points) if every_step else len(points)
     _machine.require_memory(
-        24 * (len(_COLUMNS) + len(values[0])) * count + 2000 * len(points),
+        24 * (len(columns) + len(values[0])) * count + 2000 * len(points),
         f"A table of {count} rows",
         "Use fewer points, or leave out every_step.",
     )
@@ -102,7 +104,7 @@ def sweep(
     done = {
         point.name: kept(arrays)
         for point in points
-        if (arrays := store.read(point.name, (*_COLUMNS, "resonant"), "density_error"))
+        if (arrays := store.read(point.name, columns, "density_error"))
     }
     todo = list({point.name: point for point in points if point.name not in done}.values())
     if todo:
@@ -117,7 +119,7 @@ def sweep(
     parts = [done[point.name] for point in points]
     lengths = [len(part["step"]) for part in parts]
     table = {name: np.repeat([each[name] for each in values], lengths) for name in values[0]}
-    table |= {name: np.concatenate([p[name] for p in parts]) for name in (*_COLUMNS, "resonant")}
+    table |= {name: np.concatenate([p[name] for p in parts]) for name in columns}
     doubtful = table["truncation_error"] > truncation.TOLERATED * table["mean_violation"]
     if has_bonds := any("density_error" in part for part in parts):
         errors = [part.get("density_error", np.zeros(len(part["step"]))) for part in parts]
@@ -172,8 +174,9 @@ def _announce(quench: Quench, points: list[_Point], options: dict[str, Any], wor
 def _simulate(quench: Quench, point: _Point, options: dict[str, Any]) -> Arrays:
     run = simulate_quietly(quench, point.dt, point.steps, **options)
     error = np.zeros(len(run.times)) if run.truncation_error is None else run.truncation_error
-    series = (run.times, run.violation, run.mean_violation, run.matter_density.mean(axis=1), error)
+    series = (run.times, run.violation, run.mean_violation)
     arrays = dict(zip(_COLUMNS, (np.arange(len(run.times)), *series), strict=True))
+    arrays |= {**run.averages, "truncation_error": error}
     if run.density_error is not None:
         arrays["density_error"] = run.density_error
     return arrays | {"resonant": np.full(len(run.times), bool(harmful_leak(quench, point.dt)))}

@@ -13,7 +13,7 @@ import scipy.optimize
 from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._progress import progress_bar
 from cirq_gaugeprotect._value import Printable
-from cirq_gaugeprotect.circuits.trotter import trotter_step
+from cirq_gaugeprotect.circuits.trotter import build_step, trotter_step
 from cirq_gaugeprotect.compiler.compensation import Errors, compensate_gates
 from cirq_gaugeprotect.compiler.compiler import Compiler
 from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
@@ -22,7 +22,7 @@ from cirq_gaugeprotect.experiments.characterization.errors import CoherentErrors
 from cirq_gaugeprotect.simulation import qsim_engine
 from cirq_gaugeprotect.simulation.digital import forecast_seconds, simulate_quietly
 from cirq_gaugeprotect.simulation.space import require_width
-from cirq_gaugeprotect.theory.errors import LocalError
+from cirq_gaugeprotect.theory.errors import likely_error
 from cirq_gaugeprotect.theory.protection import LinearProtection, ideal_strength
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.transitions import jump_matrix, transitions
@@ -98,6 +98,12 @@ def tune_protection(
     sites, order = len(quench.model.target_sector), _checks.choice("order", order, (1, 2))
     require_width(bare)
     if device is not None:
+        if bare.replace(protection=formula).diagonal_part()[1]:
+            raise ValueError(
+                "Tuning for a device needs generators that are sums of single-qubit operators, "
+                "because other kicks change the two-qubit gates. Leave device out, and give the "
+                "quench an error."
+            )
         task = f"Tuning {sites} sites for a device"
         _machine.require_memory(qsim_engine.memory_needed(bare), task, "Tune a shorter lattice.")
     # A compiled step has about three times the gates, and runs on qsim.
@@ -155,7 +161,7 @@ def _tune_angles(
         return cost(LinearProtection(np.abs(wrapped).max() / dt, wrapped.tolist()))
 
     # First-order theory is cheap and smooth, so it finds the valleys; simulation then ranks them.
-    found = transitions(bare.model, bare.error or LocalError(1))
+    found = transitions(bare.model, bare.error or likely_error(bare.model))
     jumps = jump_matrix(bare.model, [each.jump for each in found]).toarray()
     weights = np.array([each.amplitude**2 for each in found]) * (jumps**2).sum(axis=1)
 
@@ -191,6 +197,16 @@ def _errors_of(source: DeviceLike | CoherentErrors, bare: Quench) -> tuple[Devic
     return device, device.rates.coherent
 
 
+def _around_z_layer(bare: Quench, dt: float, order: int) -> list[cirq.Moment]:
+    """A step that is in the measured basis at its ends and at its z layer, as the engine needs."""
+    step, turn = list(trotter_step(bare, dt, order=order)), cirq.Moment(bare.model.basis_change)
+    if not turn:
+        return step
+    (middle,) = [i for i, moment in enumerate(step) if any(op.tags for op in moment)]
+    own = build_step(bare, dt, order, measured_basis=True)[middle]
+    return [turn, *step[:middle], turn, own, turn, *step[middle + 1 :], turn]
+
+
 def _on_device(
     bare: Quench,
     dt: float,
@@ -204,7 +220,7 @@ def _on_device(
     qubit_map, undone = place(bare.model, device), errors if compensate else {}
     compiler = Compiler(device, qubit_map, keep_z_layers=True, block_errors=undone)
     back = {placed: qubit for qubit, placed in qubit_map.items()}
-    moments = list(compiler.compile(trotter_step(bare, dt, order=order)).circuit)
+    moments = list(compiler.compile(_around_z_layer(bare, dt, order)).circuit)
     moments = compensate_gates(moments, undone)
     (middle,) = [i for i, moment in enumerate(moments) if any(op.tags for op in moment)]
     before, after = (

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cirq_gaugeprotect import _checks, _files
+from cirq_gaugeprotect.experiments.columns import prefix_of
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.plots import series
 from cirq_gaugeprotect.plots.legends import legend_below
@@ -74,40 +75,59 @@ def plot_violation(
 
 
 def plot_density(
-    result: Trajectory | ExperimentResult, ax: Axes | None = None, **style: Any
+    result: Trajectory | ExperimentResult,
+    ax: Axes | None = None,
+    *,
+    observable: str | None = None,
+    **style: Any,
 ) -> Axes:
     """Plots the matter density over time, averaged over the sites.
+
+    For another model it plots the `observable` of that name, by default the model's first.
 
     An experiment is corrected points with their intervals, and crosses for the raw values.
     The bars of extrapolated points include the bias. The arguments are those of `plot_violation`.
     """
-    ax = axes_or_new(ax)
+    if not (names := averaged_in(result)):
+        raise ValueError(
+            "This result has no matter density or other observable. Use plot_violation, or give "
+            "a CustomModel observables."
+        )
+    column = names[0] if observable is None else _checks.choice("observable", observable, names)
+    ax, prefix = axes_or_new(ax), prefix_of(column)
     if isinstance(result, Trajectory):
-        _plot_curve(ax, result.times, result.matter_density.mean(axis=1), style)
+        _plot_curve(ax, result.times, result.averages[column], style)
     else:
-        groups = _groups(result, style)
-        if "matter_density" not in result.table:
-            raise ValueError("A Symmetry has no matter density. Use plot_violation.")
-        for protected, name, rows, own in groups:
-            if "density_bias" in rows and "label" not in style:
+        for protected, name, rows, own in _groups(result, style):
+            if f"{prefix}bias" in rows and "label" not in style:
                 own["label"] = f"{name}, mitigated"
             elif result.postselection != "off" and "label" not in style:
                 own["label"] = f"{name}, post-selected"
-            bias = rows.get("density_bias", 0)
-            low, high = rows.density_low - bias, rows.density_high + bias
-            _plot_points(ax, rows.x, rows.matter_density, low, high, own)
+            bias = rows.get(f"{prefix}bias", 0)
+            low, high = rows[f"{prefix}low"] - bias, rows[f"{prefix}high"] + bias
+            _plot_points(ax, rows.x, rows[column], low, high, own)
             label = f"{name}, raw"
-            _plot_marks(ax, rows.x, rows.raw_matter_density, _RAW[protected], label, own)
-    return _finish(ax, result, "matter density")
+            _plot_marks(ax, rows.x, rows[f"raw_{column}"], _RAW[protected], label, own)
+    return _finish(ax, result, column.replace("_", " "))
+
+
+def averaged_in(result: Trajectory | ExperimentResult) -> tuple[str, ...]:
+    """The observables that have a column in a result's table."""
+    if isinstance(result, Trajectory):
+        return result.averaged
+    _checks.instance("result", result, ExperimentResult, "from simulate or run_experiment")
+    return result.model.averaged()
 
 
 def plot_simulated_scan(table: pd.DataFrame, symbols: Sequence[str], column: str, ax: Axes) -> None:
     """Draws a column of simulated rows over the first symbol, as sampled points are drawn."""
     for each in series.split(table, symbols):
-        label, rows = f"{each.name}, simulated", each.rows[each.rows[column] > ROUNDING]
+        label, rows = f"{each.name}, simulated", each.rows
+        if column == "violation":
+            rows = rows[rows[column] > ROUNDING]
         ax.plot(rows.x, rows[column], color=_color(each), label=label, linewidth=1.3)
     ax.set_yscale("log" if column == "violation" and (table[column] > ROUNDING).any() else "linear")
-    ylabel = VIOLATION_LABEL if column == "violation" else "matter density"
+    ylabel = VIOLATION_LABEL if column == "violation" else column.replace("_", " ")
     legend_below(label_axes(ax, series.axis_label(table, symbols), ylabel))
 
 

@@ -27,11 +27,7 @@ class Field(NamedTuple):
 
 
 def simulated_field(run: Trajectory, observable: str) -> Field:
-    arrays = {
-        name: value
-        for name, value in vars(run).items()
-        if isinstance(value, np.ndarray) and value.ndim == 2 and name != "samples"
-    }
+    arrays = {VIOLATION: run.site_violation, **run.observables}
     return Field(arrays[_checks.choice("observable", observable, arrays)], run.times)
 
 

@@ -16,7 +16,7 @@ from cirq_gaugeprotect.experiments.labels import Point
 from cirq_gaugeprotect.experiments.report import NAMES
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.plots import fields, titles
-from cirq_gaugeprotect.plots.curves import ROUNDING, TIME_LABEL, axes_or_new
+from cirq_gaugeprotect.plots.curves import ROUNDING, TIME_LABEL, averaged_in, axes_or_new
 from cirq_gaugeprotect.plots.fields import VIOLATION, Field
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
 
@@ -26,7 +26,7 @@ _MOST_TICKS = 9
 
 def plot_map(
     result: Trajectory | ExperimentResult,
-    observable: str = "matter_density",
+    observable: str | None = None,
     ax: Axes | None = None,
     *,
     bare: bool = False,
@@ -44,7 +44,8 @@ def plot_map(
     Args:
         result: From `simulate`, `evolve`, `run_experiment` or `run_circuits`.
         observable: One that the model names, such as "matter_density" or "electric_field", or
-            "site_violation" for ⟨(G_j − g*_j)²⟩, which is never post-selected.
+            "site_violation" for ⟨(G_j − g*_j)²⟩, which is never post-selected. By default the
+            model's first.
         ax: Where to draw. A new figure by default.
         bare: Take an experiment's comparison without protection.
         raw: Take its values with no readout correction and no post-selection.
@@ -54,6 +55,8 @@ def plot_map(
             them, or try `norm="log"`.
     """
     bare, raw = _checks.flag("bare", bare), _checks.flag("raw", raw)
+    if observable is None:
+        observable = next(iter(averaged_in(result)), VIOLATION)
     if isinstance(result, Trajectory):
         if bare or raw or params:
             raise ValueError("bare, raw and params choose among an experiment's shots. Drop them.")

@@ -21,9 +21,12 @@ def check_title(title: str) -> None:
 
 def save_plots(report: Report, directory: Path) -> list[str]:
     """Returns the names of the files."""
-    names = ["violation.png", "density.png", "maps.png"]
+    names = ["violation.png"]
     save_plot([report], directory / "violation.png")
-    save_plot([report], directory / "density.png", curves.plot_density)
+    if report.experiment.quench.model.averaged():
+        save_plot([report], directory / "density.png", curves.plot_density)
+        names.append("density.png")
+    names.append("maps.png")
     curves.save_figure(map_sheet(report), directory / "maps.png")
     if report.sampled is not None and report.device is not None:
         figure = Figure(figsize=(6.5, 5.4), layout="constrained")
@@ -46,7 +49,8 @@ def save_plot(
             table = report.table().query("source == 'simulated'")
             if report.sampled is not None:
                 table = table[table.step <= report.sampled.table.step.max()]
-            column = "violation" if plot is curves.plot_violation else "matter_density"
+            averaged = report.experiment.quench.model.averaged()
+            column = "violation" if plot is curves.plot_violation else averaged[0]
             curves.plot_simulated_scan(table, axes, column, ax)
         for _, protected, run in [] if axes else report.simulated:
             label = f"{NAMES[protected]}, simulated{' (truncated)' * run.truncated}"

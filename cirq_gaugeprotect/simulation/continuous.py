@@ -16,6 +16,7 @@ from cirq_gaugeprotect.simulation.low_rank import EPSILON
 from cirq_gaugeprotect.simulation.observables import Observables
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space, space_of
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
+from cirq_gaugeprotect.theory.basis import exchanged_vector
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 
 _WIDEST_TERM = 14
@@ -75,7 +76,10 @@ def evolve(
     )
     # The engines leave out the constant of H, which only the state's phase shows.
     state = state * np.exp(-1j * float(quench.constant()) * given[-1])
-    error = None
+    error = vector = None
+    if return_state:
+        model = quench.model
+        vector = exchanged_vector(sector_state.dense_vector(state, space), model.qubits, model.axes)
     if bound is not None:
         error = truncation.estimate_error(quench, bound, None, ascending, mean, table[:, -1])[order]
     run = Trajectory(
@@ -83,7 +87,7 @@ def evolve(
         mean_violation=mean[order],
         max_violation=bound,
         truncation_error=error,
-        final_state=sector_state.dense_vector(state, space) if return_state else None,
+        final_state=vector,
         **Observables(quench.model).split(table[order, :-1]),
         **extras,
     )

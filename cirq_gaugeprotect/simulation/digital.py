@@ -16,6 +16,7 @@ from cirq_gaugeprotect.simulation.choice import VectorEngine, choose_engine, cho
 from cirq_gaugeprotect.simulation.observables import running_mean
 from cirq_gaugeprotect.simulation.space import Hamiltonian, Space, bits_of
 from cirq_gaugeprotect.simulation.trajectory import Trajectory
+from cirq_gaugeprotect.theory.basis import exchanged_vector
 from cirq_gaugeprotect.theory.quench import Quench, checked_quench
 from cirq_gaugeprotect.theory.zeno import warn_if_resonant
 
@@ -117,7 +118,7 @@ def _run_vector(
 ) -> Trajectory:
     space, bound = engine.space, engine.bound
     if space is None:
-        step = qsim_engine.fused(build_step(quench, dt, engine.order))
+        step = qsim_engine.fused(build_step(quench, dt, engine.order, measured_basis=True))
         fields, state = qsim_engine.run(quench, step, steps, qsim_options, bar.update)
     else:
         edge = truncation.edge(quench, bound)
@@ -126,7 +127,8 @@ def _run_vector(
         )
     fields |= {"method": "qsim" if space is None else "sector", "basis_size": len(state)}
     if return_state:
-        fields["final_state"] = state if space is None else sector_state.dense_vector(state, space)
+        vector = state if space is None else sector_state.dense_vector(state, space)
+        fields["final_state"] = exchanged_vector(vector, quench.model.qubits, quench.model.axes)
     if repetitions:
         fields["samples"] = _samples(state, space, len(quench.model.qubits), repetitions, seed)
     if bound is not None:

@@ -18,13 +18,20 @@ class Observables:
             "site_violation": [deviation.squared() for deviation in model.deviations],
             **model.observables(),
         }
+        self._averaged = model.averaged()
         self.terms = [term for group in self._groups.values() for term in group]
 
     def split(self, rows: Sequence[np.ndarray] | np.ndarray) -> dict[str, Any]:
         """Sorts the values of the terms, with a row per time, into the fields of a trajectory."""
         ends = np.cumsum([len(group) for group in self._groups.values()])[:-1]
         fields = dict(zip(self._groups, np.split(np.asarray(rows), ends, axis=1), strict=True))
-        return {"violation": fields["site_violation"].mean(axis=1), **fields}
+        squares = fields.pop("site_violation")
+        return {
+            "violation": squares.mean(axis=1),
+            "site_violation": squares,
+            "observables": fields,
+            "averaged": self._averaged,
+        }
 
 
 def running_mean(values: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ def _meter(
     columns = np.arange(2 ** min(width // 2, 12), dtype=np.uint64)
     high = np.arange(0, 2**width, len(columns), dtype=np.uint64)
     masks = [sum(1 << width - 1 - model.position[q] for q in t.qubits) for t in observables.terms]
-    across = functools.reduce(int.__or__, (mask for mask in masks if mask % len(columns)))
+    across = functools.reduce(int.__or__, (mask for mask in masks if mask % len(columns)), 0)
     heads, kinds = np.unique(high & across, return_inverse=True)
     low = (heads[:, None] | columns).ravel()
     on_high, on_low = np.zeros((len(masks), len(high))), np.zeros((len(masks), len(low)))

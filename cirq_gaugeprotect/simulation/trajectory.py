@@ -18,15 +18,18 @@ class Trajectory:
         mean_violation: The running mean of ε. For a circuit it is taken over steps 1 … n, and
             the first entry is ε(0).
         site_violation: ⟨(G_j − g*_j)²⟩, a column per site.
-        matter_density: ⟨(1 + σᶻ_j)/2⟩, a column per site.
-        electric_field: ⟨τᶻ_{j,j+1}⟩, a column per link.
+        observables: Each that the model names, with a column per site.
+        averaged: The names of those whose average over the sites is in `table`.
+        matter_density: ⟨(1 + σᶻ_j)/2⟩, a column per site. None if the model names no such thing.
+        electric_field: ⟨τᶻ_{j,j+1}⟩, a column per link, or None likewise.
         method: The engine that ran.
         basis_size: How many basis states it held, or for "mps" how many entries its tensors have.
         infinite_time_violation: The limit of `mean_violation`, from `evolve`'s dense method.
         max_violation: The bound of a truncation by violation, or None.
         bond_dimension: For "mps", the largest that it used.
         truncation_error: For a truncated result, an estimate of how far `mean_violation` is off.
-        density_error: For "mps", an estimate of how far any site's `matter_density` is off.
+        density_error: For "mps", an estimate of how far any site's `matter_density` is off, or in
+            another model any `averaged` observable of order one.
         samples: Shots of the last state, with a row each, if they were asked for.
         final_state: The state vector at the last time, if it was asked for.
     """
@@ -35,8 +38,10 @@ class Trajectory:
     violation: np.ndarray
     mean_violation: np.ndarray
     site_violation: np.ndarray
-    matter_density: np.ndarray
-    electric_field: np.ndarray
+    observables: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    averaged: tuple[str, ...] = ("matter_density",)
+    matter_density: np.ndarray | None = None
+    electric_field: np.ndarray | None = None
     method: str
     basis_size: int
     infinite_time_violation: float | None = None
@@ -46,6 +51,19 @@ class Trajectory:
     density_error: np.ndarray | None = None
     samples: np.ndarray | None = None
     final_state: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        named = dict(self.observables)
+        for name in ("matter_density", "electric_field"):
+            if getattr(self, name) is not None:
+                named[name] = getattr(self, name)
+            object.__setattr__(self, name, named.get(name))
+        object.__setattr__(self, "observables", named)
+
+    @property
+    def averages(self) -> dict[str, np.ndarray]:
+        """The `averaged` observables, each with its mean over the sites at every time."""
+        return {name: self.observables[name].mean(axis=1) for name in self.averaged}
 
     @property
     def truncated(self) -> bool:
@@ -67,14 +85,14 @@ class Trajectory:
 
     @property
     def table(self) -> pd.DataFrame:
-        """Time, ε, its running mean, and the matter density averaged over the sites."""
+        """Time, ε, its running mean, and the `averages`."""
         errors = {"truncation_error": self.truncation_error, "density_error": self.density_error}
         return pd.DataFrame(
             {
                 "time": self.times,
                 "violation": self.violation,
                 "mean_violation": self.mean_violation,
-                "matter_density": self.matter_density.mean(axis=1),
+                **self.averages,
                 **{name: error for name, error in errors.items() if error is not None},
             }
         )

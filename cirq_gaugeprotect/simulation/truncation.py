@@ -61,7 +61,7 @@ def estimate_error(
     """
     assert quench.error is not None
     size = abs(quench.error.strength) * max((t.amplitude for t in _found(quench)), default=0)
-    hop = max(abs(term.coefficient) for layer in quench.model.layers() for term in layer)
+    hop = max((abs(t.coefficient) for layer in quench.model.layers() for t in layer), default=0)
     leak = (
         (5 if _edge_is_resonant(quench, bound, dt) else 0.1)
         * size**2

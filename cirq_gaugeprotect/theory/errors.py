@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 
 from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect._value import Value
-from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory import basis, terms
 from cirq_gaugeprotect.theory.model import GaugeModel
 
 
@@ -32,7 +32,7 @@ class GaugeError(Value, abc.ABC):
     def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
         """Returns λH₁ on the model's qubits."""
         identity = terms.Term((), (("", 1.0),), self.constant())
-        return terms.pauli_sum([*(t for layer in self.layers(model) for t in layer), identity])
+        return model.operator([*(t for layer in self.layers(model) for t in layer), identity])
 
 
 class LocalError(GaugeError):
@@ -66,6 +66,7 @@ class LocalError(GaugeError):
     ) -> LocalError:
         """A local error whose every term has a Gaussian weight of mean 1 and deviation `spread`."""
         rng = np.random.default_rng(_checks.integer("seed", seed, minimum=0))
+        model.local_error_layers(None, None)  # Refuses a model that has none.
         count = len(model.observables()["electric_field"])
         links, pairs = 1 + _checks.real("spread", spread) * rng.normal(size=(2, count))
         return cls(strength, link_weights=links, pair_weights=pairs)
@@ -149,12 +150,13 @@ class PauliSumError(GaugeError):
         # Two strings that flip the same qubits commute if their counts of Y are alike modulo 2.
         groups: dict[tuple[object, ...], list[tuple[str, float]]] = {}
         places: dict[tuple[object, ...], tuple[cirq.Qid, ...]] = {}
-        for letters, weight in self._strings:
+        for given, weight in self._strings:
+            letters, sign = basis.exchanged_letters(given, model.axes)
             if qubits := tuple(sorted(letters, key=model.position.__getitem__)):
                 word = "".join(letters[q] for q in qubits)
                 where = tuple(model.position[q] for q in qubits)
                 key = (len(word), where, word.replace("Y", "X"), word.count("Y") % 2)
-                groups.setdefault(key, []).append((word, weight))
+                groups.setdefault(key, []).append((word, sign * weight))
                 places[key] = qubits
         return list(
             terms.into_layers(
@@ -166,6 +168,13 @@ class PauliSumError(GaugeError):
     def constant(self) -> cirq.TParamVal:
         weight = sum(weight for letters, weight in self._strings if not letters)
         return self.strength * weight if weight else 0.0
+
+
+def likely_error(model: GaugeModel) -> GaugeError:
+    """What a device is taken to make: the local error or, in a model with none, single flips."""
+    if model.has_local_error:
+        return LocalError(1)
+    return PauliSumError(1, model.operator(terms.Term((q,), (("X", 1.0),)) for q in model.qubits))
 
 
 def _weights(name: str, weights: Sequence[float] | None) -> tuple[float, ...] | None:

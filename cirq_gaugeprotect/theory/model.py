@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cirq
@@ -13,7 +13,8 @@ import numpy as np
 
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect._value import Value
-from cirq_gaugeprotect.theory.terms import Term, pauli_sum
+from cirq_gaugeprotect.theory import basis
+from cirq_gaugeprotect.theory.terms import Projectors, Term, pauli_sum
 
 MEASUREMENT_KEY = "lattice"
 
@@ -34,8 +35,12 @@ class Constraints(Value, abc.ABC):
         """The generators G_j, in the basis in which they are measured and so diagonal."""
 
     def observables(self) -> dict[str, list[Term]]:
-        """Diagonal terms by name. A model has "matter_density" and "electric_field"."""
+        """Diagonal terms by name. Each name has a term per site, or per link."""
         return {}
+
+    def averaged(self) -> tuple[str, ...]:
+        """The observables whose average over the lattice has a column in tables."""
+        return tuple(self.observables())
 
     @functools.cached_property
     def deviations(self) -> tuple[Term, ...]:
@@ -88,7 +93,34 @@ class Constraints(Value, abc.ABC):
 
 
 class GaugeModel(Constraints):
-    """An Abelian gauge theory on qubits, whose generators are diagonal with integer values."""
+    """An Abelian gauge theory on qubits, whose generators are diagonal with integer values.
+
+    All its `Term`s are in the measured basis, which `axes` relates to the computational one.
+    """
+
+    @functools.cached_property
+    def axes(self) -> dict[cirq.Qid, str]:
+        """The qubits that are measured along "X" or "Y", with that letter."""
+        return {}
+
+    @property
+    def basis_change(self) -> list[cirq.Operation]:
+        """The gates between the computational and the measured basis, in either direction."""
+        return basis.exchanges(self.axes)
+
+    def operator(self, summands: Iterable[Term | Projectors]) -> cirq.PauliSum:
+        """Adds terms up, in the computational basis."""
+        return pauli_sum(
+            basis.exchanged(t, self.axes) if isinstance(t, Term) else t for t in summands
+        )
+
+    def gauss_operators(self) -> list[cirq.PauliSum]:
+        """Returns the generators G_1 … G_L."""
+        return [self.operator([generator]) for generator in self.generator_terms()]
+
+    def measurement(self) -> cirq.Circuit:
+        """Returns the end of a circuit whose shots the estimators take."""
+        return cirq.Circuit(self.basis_change) + super().measurement()
 
     @abc.abstractmethod
     def layers(self) -> list[list[Term]]:
@@ -98,11 +130,18 @@ class GaugeModel(Constraints):
     def z_fields(self) -> list[Term]:
         """The rest of H₀: terms made of single Z operators."""
 
-    @abc.abstractmethod
     def local_error_layers(
         self, link_weights: Sequence[float] | None, pair_weights: Sequence[float] | None
     ) -> list[list[Term]]:
         """The model's usual gauge-breaking H₁, in Trotter order."""
+        raise ValueError(
+            f"A {type(self).__name__} has no local or extreme error of its own. Give the quench a "
+            'PauliSumError(strength, operator), which in a file is kind = "pauli_sum".'
+        )
+
+    @property
+    def has_local_error(self) -> bool:
+        return type(self).local_error_layers is not GaugeModel.local_error_layers
 
     @abc.abstractmethod
     def named_state(self, name: str = "vacuum") -> str:
@@ -123,15 +162,34 @@ class GaugeModel(Constraints):
 
     def hamiltonian(self) -> cirq.PauliSum:
         """Returns the gauge-invariant Hamiltonian H₀."""
-        return pauli_sum([*(term for layer in self.layers() for term in layer), *self.z_fields()])
+        return self.operator(
+            [*(term for layer in self.layers() for term in layer), *self.z_fields()]
+        )
 
 
 def checked_model(model: Any) -> GaugeModel:
     if not isinstance(model, GaugeModel):
         kind, holds_one = type(model).__name__, isinstance(getattr(model, "model", 0), GaugeModel)
         hint = f" Pass {kind.lower()}.model." * holds_one
-        raise TypeError(f"model must be a QuantumLinkModel, got a {kind}.{hint}")
+        raise TypeError(f"model must be a QuantumLinkModel or another model, got a {kind}.{hint}")
     return model
+
+
+def checked_qubits(
+    qubits: Sequence[cirq.Qid] | None, count: int | None = None
+) -> tuple[cirq.Qid, ...]:
+    """Line qubits by default. `count` is that of a lattice's matter sites and links."""
+    if qubits is None:
+        return tuple(cirq.LineQubit.range(count))
+    entries = _checks.items("qubits", qubits, count, "matter site and link")
+    seen = set()
+    for qubit in entries:
+        if not isinstance(qubit, cirq.Qid) or qubit.dimension != 2:
+            raise TypeError(f"qubits must be two-level cirq.Qids, got {_checks.quote(qubit)}.")
+        if qubit in seen:
+            raise ValueError(f"qubits holds {qubit!r} twice. Give {len(entries)} different ones.")
+        seen.add(qubit)
+    return entries
 
 
 def parse_bits(bits: str | Sequence[int], width: int) -> tuple[int, ...]:

@@ -15,8 +15,8 @@ from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect._value import Value
 from cirq_gaugeprotect.theory.coefficients import Coefficient, Coefficients, checked_coefficients
 from cirq_gaugeprotect.theory.families import staggered_sequence
-from cirq_gaugeprotect.theory.model import GaugeModel
-from cirq_gaugeprotect.theory.terms import Term, pauli_sum
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
+from cirq_gaugeprotect.theory.terms import Term
 
 
 class Protection(Value, abc.ABC):
@@ -34,7 +34,7 @@ class Protection(Value, abc.ABC):
 
     def hamiltonian(self, model: GaugeModel) -> cirq.PauliSum:
         """Returns V H_G on the model's qubits."""
-        return pauli_sum(self.summands(model))
+        return model.operator(self.summands(model))
 
 
 class LinearProtection(Protection):
@@ -56,7 +56,14 @@ class LinearProtection(Protection):
 
     @classmethod
     def recommended(cls, model: GaugeModel, dt: float) -> LinearProtection:
-        """A good default for a circuit: the staggered sequence at `ideal_strength`."""
+        """A good default for a circuit: the staggered sequence at `ideal_strength`.
+
+        Where every generator has two values, as in a Z₂ theory, it is a turn of π on every other
+        one. That undoes errors which break two neighbouring sites, but not all that break one.
+        For a model of your own, confirm the choice with `check_resonance`.
+        """
+        if turned := _every_other(checked_model(model)):
+            return cls(math.pi / _checks.positive("dt", dt) * float(max(turned)), turned)
         coefficients = staggered_sequence(model)
         return cls(ideal_strength(coefficients, dt), coefficients)
 
@@ -98,6 +105,19 @@ class QuadraticProtection(Protection):
 
     def energies(self, deviations: scipy.sparse.csr_array) -> np.ndarray:
         return float(self.strength) * (deviations**2).sum(axis=1)
+
+
+def _every_other(model: GaugeModel) -> list[Fraction] | None:
+    """One over the gap of two-valued generators that share no qubit, and zero for the rest."""
+    weights = []
+    taken: set[cirq.Qid] = set()
+    for deviation in model.deviations:
+        if len(values := np.unique(np.rint(deviation.diagonal()))) != 2:
+            return None
+        is_free = taken.isdisjoint(deviation.qubits)
+        weights.append(Fraction(int(is_free), int(values[1] - values[0])))
+        taken.update(deviation.qubits if is_free else ())
+    return weights
 
 
 def ideal_strength(coefficients: Coefficients, dt: float, *, offset: float = 0.58) -> float:

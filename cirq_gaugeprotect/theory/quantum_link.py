@@ -9,7 +9,7 @@ from typing import Any, Self
 import cirq
 
 from cirq_gaugeprotect import _checks, _limits
-from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_qubits
 from cirq_gaugeprotect.theory.terms import Hop, Pair, Strings, Term
 
 _SPIN = {"up": 1, "down": -1}
@@ -68,7 +68,7 @@ class QuantumLinkModel(GaugeModel):
             coupling=_checks.parameter("coupling", coupling),
             mass=_checks.parameter("mass", mass),
             periodic=periodic,
-            qubits=_checked_qubits(qubits, 2 * num_sites - (not periodic)),
+            qubits=checked_qubits(qubits, 2 * num_sites - (not periodic)),
             staggered_field=_checks.parameter("staggered_field", staggered_field),
             target_sector=tuple(
                 _checks.integer("Each entry of target_sector", value)
@@ -86,7 +86,7 @@ class QuantumLinkModel(GaugeModel):
     def replace(self, **changes: Any) -> Self:
         """Returns a copy with some arguments changed. Defaults follow a change of size."""
         if changes.keys() & {"num_sites", "periodic"}:
-            if self.qubits == _checked_qubits(None, len(self.qubits)):
+            if self.qubits == checked_qubits(None, len(self.qubits)):
                 changes.setdefault("qubits", None)
             if not any(self.target_sector):
                 changes.setdefault("target_sector", None)
@@ -192,6 +192,9 @@ class QuantumLinkModel(GaugeModel):
             "electric_field": [Term((q,), (("Z", 1.0),)) for q in self.link_qubits],
         }
 
+    def averaged(self) -> tuple[str, ...]:
+        return ("matter_density",)
+
     @functools.cached_property
     def skeleton(self) -> GaugeModel:
         return self.replace(coupling=1, mass=0, staggered_field=0)
@@ -242,20 +245,6 @@ class QuantumLinkModel(GaugeModel):
 def _gauss_strings(sign: int, width: int, constant: int) -> Strings:
     spins = [("I" * k + "Z" + "I" * (width - 1 - k), sign / 2) for k in range(width)]
     return (*spins, ("I" * width, sign / 2 * constant))
-
-
-def _checked_qubits(qubits: Sequence[cirq.Qid] | None, count: int) -> tuple[cirq.Qid, ...]:
-    if qubits is None:
-        return tuple(cirq.LineQubit.range(count))
-    entries = _checks.items("qubits", qubits, count, "matter site and link")
-    seen = set()
-    for qubit in entries:
-        if not isinstance(qubit, cirq.Qid) or qubit.dimension != 2:
-            raise TypeError(f"qubits must be two-level cirq.Qids, got {_checks.quote(qubit)}.")
-        if qubit in seen:
-            raise ValueError(f"qubits holds {qubit!r} twice. Give {count} different ones.")
-        seen.add(qubit)
-    return entries
 
 
 def _checked_boundary(fields: Sequence[str] | None, periodic: bool) -> tuple[str, ...] | None:

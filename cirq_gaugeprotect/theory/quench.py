@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_gaugeprotect import _checks, _machine
 from cirq_gaugeprotect._value import Value
-from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory import basis, terms
 from cirq_gaugeprotect.theory.errors import GaugeError
 from cirq_gaugeprotect.theory.model import GaugeModel, checked_model, parse_bits
 from cirq_gaugeprotect.theory.protection import Protection
@@ -86,7 +86,7 @@ class Quench(Value):
         many_body = []
         for term in self._diagonal_terms(protected):
             if _is_many_body(term):
-                many_body.append(term)
+                many_body.append(_without_constant(term))
                 continue
             for word, weight in term.strings:
                 if "Z" in word:
@@ -102,17 +102,21 @@ class Quench(Value):
         return (0.0 if self.error is None else self.error.constant()) + sum(
             weight * term.coefficient
             for term in self._diagonal_terms()
-            if not _is_many_body(term)
+            if not isinstance(term, terms.Penalty)
             for word, weight in term.strings
             if "Z" not in word
         )
 
     def amplitudes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The basis states, of up to 64 qubits, that the initial state holds, with amplitudes."""
+        """The initial state in the measured basis, of up to 64 qubits: states and amplitudes."""
         if isinstance(self.initial_state, str):
             return np.array([int(self.initial_state, 2)], np.uint64), np.ones(1, complex)
-        states = np.flatnonzero(self.initial_state)
-        return states.astype(np.uint64), self.initial_state[states]
+        vector, model = self.initial_state, self.model
+        if model.axes:
+            vector = basis.exchanged_vector(vector, model.qubits, model.axes, inverse=True)
+            vector[np.abs(vector) < 1e-15] = 0  # Rounding would put weight in other sectors.
+        states = np.flatnonzero(vector)
+        return states.astype(np.uint64), vector[states]
 
     def _sites_at_fault(self) -> list[int]:
         model = self.model
@@ -127,6 +131,14 @@ class Quench(Value):
 
 def _is_many_body(term: terms.Term) -> bool:
     return any(word.count("Z") > 1 for word, _ in term.strings)
+
+
+def _without_constant(term: terms.Term) -> terms.Term:
+    """Only a penalty's own gate applies its constant."""
+    if isinstance(term, terms.Penalty):
+        return term
+    strings = tuple((word, weight) for word, weight in term.strings if "Z" in word)
+    return terms.Term(term.qubits, strings, term.coefficient)
 
 
 def checked_error(error: Any) -> GaugeError:

@@ -151,7 +151,11 @@ class TargetSector:
                     f"A term on {len(qubits)} qubits is too wide to check term by term. "
                     "A compliant sequence protects against any term: use check_sequence."
                 )
-        for pattern in sorted({pattern for _, pattern in states}):
+        found = {pattern for _, pattern in states}
+        for qubit in qubits:
+            if not self.sites_of[qubit]:  # No generator constrains it.
+                found |= {pattern | places[qubit] for pattern in found}
+        for pattern in sorted(found):
             yield {qubit: pattern >> k & 1 for k, qubit in enumerate(qubits)}
 
 

@@ -59,6 +59,8 @@ def _transitions(model: GaugeModel, error: GaugeError) -> list[Transition]:
     found, physical = [], sectors.TargetSector(model)
     for flipped, group in groups.items():
         sites = sorted({j for qubit in flipped for j in physical.sites_of[qubit]})
+        if not sites:
+            continue
         touched = [model.deviations[j] for j in sites]
         window = {qubit for term in (*group, *touched) for qubit in term.qubits}
         largest: dict[tuple[int, ...], Transition] = {}

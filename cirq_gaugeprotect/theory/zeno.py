@@ -160,7 +160,8 @@ def distance_to_turn(phases: np.ndarray) -> np.ndarray:
 
 def resonance_width(model: GaugeModel, dt: float) -> float:
     hop = max((abs(term.coefficient) for layer in model.layers() for term in layer), default=0)
-    field = max(2 * abs(t.coefficient * w) for t in model.z_fields() for _, w in t.strings)
+    fields = (t.coefficient * w for t in model.z_fields() for word, w in t.strings if "Z" in word)
+    field = 2 * max(map(abs, fields), default=0)
     return min(abs(dt) * (3 * hop + field), math.pi / 2) + 1e-12
 
 

@@ -49,11 +49,17 @@ def from_loop(record: Record, fields: Fields) -> Errors:
     return Errors(0.5 * mean * record.loops, 1.5 * record.loops)
 
 
+def _watched(fields: Fields) -> np.ndarray:
+    """The densities, or what stands for them in another model."""
+    named = [fields["observables"][name] for name in fields["averaged"]]
+    return np.hstack(named or [fields["site_violation"]])
+
+
 def from_comparison(record: Record, fields: Fields, coarse: Fields) -> Errors:
     """From a second pass with half the bond dimension and less weight on the violations."""
     mean = running_mean(fields["violation"])
     change = np.abs(mean - running_mean(coarse["violation"])) / np.maximum(mean, 1e-300)
-    shift = np.abs(fields["matter_density"] - coarse["matter_density"]).max(axis=1)
+    shift = np.abs(_watched(fields) - _watched(coarse)).max(axis=1)
     bound = from_weight(record, fields)
     return Errors(
         np.minimum(bound.violation, mean * _SAFETY * np.maximum.accumulate(change)),

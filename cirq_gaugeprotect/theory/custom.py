@@ -1,0 +1,266 @@
+"""A gauge theory of the user's own."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect import _checks, _limits
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_qubits, parse_bits
+from cirq_gaugeprotect.theory.spectra import why_impossible
+from cirq_gaugeprotect.theory.splitting import Splitter, commutes, in_order
+from cirq_gaugeprotect.theory.symmetry import commuting_sums
+from cirq_gaugeprotect.theory.terms import Term, hermitian_sum
+
+Operators = cirq.PauliSumLike | Iterable[cirq.PauliSumLike]
+
+_WIDEST = 12  # A generator or an observable is read from a table of all its bit patterns.
+_COLUMN = re.compile(
+    r"label|step|time|protected|shots|observable|site|source|kept|depth|value|gauss|resonant"
+    r"|method|sites|sectors|physical_share|two_qubit_gates|density|strength|dt|error|x|raw|raw_.*"
+    r"|(mean_|site_)?violation|(truncation|density|approximation)_error|(.*_)?(stderr|low|high|bias)"
+)
+
+
+class CustomModel(GaugeModel):
+    """Any Abelian gauge theory on qubits, from its terms and generators.
+
+    On each qubit the generators must use one Pauli operator alone, which may be X or Y. The qubit
+    is measured along that axis, so in bitstrings and shots its bit 0 is that operator's +1.
+    Operators, circuits and state vectors are in the computational basis.
+
+    Args:
+        terms: Hermitian `cirq.PauliSum`s that add up to H₀, in Trotter order. Each must commute
+            with every generator. One whose own strings do not commute is split into parts that
+            keep Gauss's law, which run in turn. Single-qubit fields along the measured axes at
+            the end of the list join the protection's rotations, after the error.
+        generators: The G_j: `cirq.PauliSum`s with whole eigenvalues that commute with each other.
+        target_sector: g*, the value of each G_j that counts as physical. Zeros by default.
+        qubits: All qubits, with neighbours close together. By default the operators' own, sorted.
+        observables: For each name, an operator per site that is diagonal in the measured basis.
+            Results hold each site's value, and their tables the average.
+        states: Bitstrings by name. A `Quench` starts from the first by default.
+    """
+
+    states: tuple[tuple[str, str], ...]
+
+    def __init__(
+        self,
+        terms: Operators,
+        generators: Operators,
+        target_sector: Sequence[int] | None = None,
+        qubits: Sequence[cirq.Qid] | None = None,
+        *,
+        observables: Mapping[str, Operators] | None = None,
+        states: Mapping[str, str | Sequence[int]] | None = None,
+    ) -> None:
+        sums, laws = _sums("terms", terms), tuple(commuting_sums(generators))
+        named = tuple(
+            (k, _sums(f"observables[{k!r}]", v)) for k, v in _named("observables", observables)
+        )
+        everything = [*sums, *laws, *(each for _, group in named for each in group)]
+        support = {qubit for operator in everything for qubit in operator.qubits}
+        order = checked_qubits(sorted(support) if qubits is None else qubits)
+        if missing := support - set(order):
+            raise ValueError(f"qubits lacks {_checks.quote(sorted(missing))}. List every qubit.")
+        sector = (0,) * len(laws) if target_sector is None else target_sector
+        self._freeze(
+            terms=sums,
+            generators=laws,
+            target_sector=tuple(
+                _checks.integer("Each entry of target_sector", value)
+                for value in _checks.items("target_sector", sector, len(laws), "generator")
+            ),
+            qubits=order,
+            named=named,  # `observables` is a method of every model.
+            states=tuple(
+                (name, "".join(map(str, parse_bits(bits, len(order)))))
+                for name, bits in _named("states", states)
+            ),
+        )
+        self._check_generators()
+        self._check_terms()
+        self._check_observables()
+
+    @property
+    def terms(self) -> tuple[cirq.PauliSum, ...]:
+        """Copies of the terms."""
+        return tuple(term.copy() for term in vars(self)["terms"])
+
+    @property
+    def generators(self) -> tuple[cirq.PauliSum, ...]:
+        """Copies of the generators."""
+        return tuple(generator.copy() for generator in vars(self)["generators"])
+
+    def arguments(self) -> dict[str, Any]:
+        return {"observables" if k == "named" else k: v for k, v in super().arguments().items()}
+
+    def _key(self) -> tuple[Any, ...]:
+        return self._identity
+
+    @functools.cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        named = tuple((name, tuple(group)) for name, group in self._observables.items())
+        operators = (
+            tuple(map(tuple, self._parts)),
+            tuple(self._generators),
+            tuple(self.axes.items()),
+        )
+        return *operators, self.target_sector, self.qubits, named, self.states
+
+    @functools.cached_property
+    def axes(self) -> dict[cirq.Qid, str]:
+        found: dict[cirq.Qid, tuple[str, int]] = {}
+        for j, generator in enumerate(vars(self)["generators"]):
+            for qubit, pauli in (pair for string in generator for pair in string.items()):
+                axis, first = found.setdefault(qubit, (str(pauli), j))
+                if axis != str(pauli):
+                    raise ValueError(
+                        f"On {qubit}, generator {first} has {axis} and generator {j} has {pauli}, "
+                        "but a model measures each qubit along one axis. Write it in a basis where "
+                        "that holds, or use a Symmetry with protect and run_circuits."
+                    )
+        return {q: found[q][0] for q in self.qubits if q in found and found[q][0] != "Z"}
+
+    @functools.cached_property
+    def _splitter(self) -> Splitter:
+        return Splitter(self.position, self.axes)
+
+    @functools.cached_property
+    def _generators(self) -> list[Term]:
+        return [self._splitter.whole(generator) for generator in vars(self)["generators"]]
+
+    @functools.cached_property
+    def _parts(self) -> list[list[Term]]:
+        return [self._splitter.parts(term) for term in vars(self)["terms"]]
+
+    @functools.cached_property
+    def _observables(self) -> dict[str, list[Term]]:
+        return {name: list(map(self._splitter.whole, group)) for name, group in vars(self)["named"]}
+
+    @functools.cached_property
+    def _step(self) -> tuple[list[list[Term]], list[Term]]:
+        """The layers, and the fields that no later flip keeps from the end of the step."""
+        layered, fields = [], []
+        flipped: set[cirq.Qid] = set()
+        for part in reversed([part for parts in self._parts for part in parts]):
+            flipped |= part.flipped
+            if not part.qubits:
+                fields.append(Term(self.qubits[:1], (("I", part.strings[0][1]),), part.coefficient))
+            elif len(part.qubits) == 1 and part.qubits[0] not in flipped:
+                fields.append(part)
+            else:
+                layered.append(part)
+        return in_order(reversed(layered)), fields[::-1]
+
+    def generator_terms(self) -> list[Term]:
+        return list(self._generators)
+
+    def layers(self) -> list[list[Term]]:
+        return [list(layer) for layer in self._step[0]]
+
+    def z_fields(self) -> list[Term]:
+        return list(self._step[1])
+
+    def observables(self) -> dict[str, list[Term]]:
+        return {name: list(group) for name, group in self._observables.items()}
+
+    def named_state(self, name: str | None = None) -> str:
+        """Returns the bitstring of one of `states`, by default the first."""
+        if not (states := dict(self.states)):
+            raise ValueError(
+                f"This model names no state. Give an initial state of {len(self.qubits)} bits, or "
+                "give the model states."
+            )
+        chosen = self.states[0][0] if name is None else name
+        return states[_checks.choice("The state's name", chosen, states)]
+
+    def _check_generators(self) -> None:
+        for j, generator in enumerate(self._generators):
+            if len(generator.qubits) > _WIDEST:
+                raise ValueError(
+                    f"Generator {j} acts on {len(generator.qubits)} qubits, and a model's may act "
+                    f"on {_WIDEST}. For a global charge use a Symmetry, with protect."
+                )
+            values = generator.diagonal()
+            if len(broken := values[np.abs(values - np.rint(values)) > 1e-9]):
+                raise ValueError(
+                    f"Generator {j}, {vars(self)['generators'][j]!s:.120}, has the eigenvalue "
+                    f"{broken[0]:.10g}. Scale or shift it so that all are whole numbers."
+                )
+        if reason := why_impossible(vars(self)["generators"], self.target_sector):
+            raise ValueError(
+                f"{reason} Give target_sector the values that the generators have in your initial "
+                "state. The default is zero."
+            )
+
+    def _check_terms(self) -> None:
+        users = collections.defaultdict(list)
+        for j, generator in enumerate(self._generators):
+            for qubit in generator.qubits:
+                users[qubit].append(j)
+        for k, parts in enumerate(self._parts):
+            for part in parts:
+                for j in sorted({j for qubit in part.flipped for j in users[qubit]}):
+                    if not commutes(part, self._generators[j]):
+                        raise ValueError(
+                            f"Term {k} and generator {j} (counted from 0) do not commute: "
+                            f"{self.terms[k]!s:.200} and {self.generators[j]!s:.200}. Correct "
+                            "one, or if the term is meant to break Gauss's law, make it a "
+                            "PauliSumError."
+                        )
+
+    def _check_observables(self) -> None:
+        for name, group in self._observables.items():
+            if _COLUMN.fullmatch(name):
+                raise ValueError(
+                    f"Results use the name {name!r} themselves. Rename the observable."
+                )
+            if not group or not all(0 < len(term.qubits) <= _WIDEST for term in group):
+                raise ValueError(
+                    f"The observable {name!r} needs at least one operator, each on 1 to {_WIDEST} "
+                    "qubits. Give a sum over the lattice as a list, with an entry per site."
+                )
+            for k, term in enumerate(group):
+                if not term.is_diagonal:
+                    qubit = next(
+                        q
+                        for word, _ in term.strings
+                        for q, p in zip(term.qubits, word, strict=True)
+                        if p in "XY"
+                    )
+                    raise ValueError(
+                        f"Entry {k} of the observable {name!r} is not diagonal in the measured "
+                        f"basis. On {qubit} it may use only {self.axes.get(qubit, 'Z')}."
+                    )
+
+
+def _sums(name: str, operators: Any) -> tuple[cirq.PauliSum, ...]:
+    if isinstance(operators, cirq.PauliSum | cirq.PauliString):
+        operators = [operators]
+    entries = _limits.SITES.listed(name, operators)
+    return tuple(hermitian_sum(f"Entry {k} of {name}", each) for k, each in enumerate(entries))
+
+
+def _named(what: str, given: Any) -> list[tuple[str, Any]]:
+    """Takes a mapping, or the pairs that `arguments` gives."""
+    is_pairs = isinstance(given, list | tuple) and all(
+        isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str)
+        for pair in given
+    )
+    if not (given is None or is_pairs or isinstance(given, Mapping)):
+        raise TypeError(f"{what} must be a dict with names as keys, got {_checks.quote(given)}.")
+    pairs = list(dict(given or {}).items())
+    for name, _ in pairs:
+        if not (isinstance(name, str) and name.isidentifier() and name[0].isalpha()):
+            raise ValueError(
+                f"A name in {what} must start with a letter and hold only letters, digits and _, "
+                f"got {_checks.quote(name)}."
+            )
+    return pairs
