@@ -25,6 +25,7 @@ from cirq_gaugeprotect.analysis.postselection import Selector
 from cirq_gaugeprotect.analysis.readout import ReadoutCalibration, checked_readout
 from cirq_gaugeprotect.analysis.shots import Shots, ShotsLike, as_shots
 from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.measured_basis import MeasuredBasis, ones
 from cirq_gaugeprotect.theory.model import Constraints
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, as_constraints
 
@@ -41,12 +42,13 @@ def estimate_observable(
     key: str | None = None,
     bit_order: str | None = None,
 ) -> Estimate:
-    """Estimates a sum of products of Z on the model's qubits.
+    """Estimates a sum of Pauli strings that are diagonal in the basis of `model.measurement()`.
 
     Args:
         model: As in `estimate_violation`, like `bits`, `readout`, `confidence`, `key` and
             `bit_order`.
-        observable: Such as `cirq.Z(a) * cirq.Z(b) - 2 * cirq.Z(c)`.
+        observable: Such as `cirq.Z(a) * cirq.Z(b) - 2 * cirq.Z(c)`, or `cirq.X(a)` if the
+            generators have a measured in X. Write it as it is before the change of basis.
         postselection: "global" uses only shots that obey Gauss's law. "local" checks, for each
             product, only the generators near it. That keeps many more shots of a large lattice,
             but it is an approximation: errors further away go unnoticed.
@@ -54,23 +56,34 @@ def estimate_observable(
             the product's qubits.
     """
     model = as_constraints(model)
-    if len(model.measurement()) > 1:
-        raise ValueError("These shots are in the generators' basis. Measure Z in another circuit.")
-    products = []
-    for string in terms.hermitian_sum("observable", observable):
-        if not string.keys() <= model.position.keys() or set(string.values()) - {cirq.Z}:
-            raise ValueError(
-                f"Shots tell only products of Z on the model's qubits, not {string!s:.80}. Rotate "
-                "the qubits before the measurement, or build the observable on model.qubits."
-            )
-        qubits = tuple(sorted(string.qubits, key=model.position.__getitem__))
-        products.append(
-            terms.Term(qubits, (("Z" * len(qubits), complex(string.coefficient).real),))
-        )
+    basis = MeasuredBasis(model)
+    products = [
+        _as_measured(s, model, basis) for s in terms.hermitian_sum("observable", observable)
+    ]
     shots = as_shots(bits, model, key, bit_order)
     estimator = Estimator(model, shots, readout, postselection, radius, confidence)
     warn_if_implausible(model, shots)
     return estimator.estimate(products)
+
+
+def _as_measured(string: cirq.PauliString, model: Constraints, basis: MeasuredBasis) -> terms.Term:
+    if foreign := [qubit for qubit in string.qubits if qubit not in model.position]:
+        raise ValueError(
+            f"The shots do not hold {foreign[0]}, on which {string!s:.80} acts. Build the "
+            "observable on model.qubits, or list that qubit in Symmetry(..., qubits=)."
+        )
+    x, z, weight = basis.bits(string.items(), complex(string.coefficient))
+    if x:
+        qubit = model.qubits[ones(x)[0]]
+        axes = [p for p in (cirq.X, cirq.Y, cirq.Z) if not basis.bits([(qubit, p)], 1)[0]]
+        how = f"in the {axes[0]} basis" if axes else "jointly with others"
+        raise ValueError(
+            f"Shots tell only products of Z after their change of basis, and not {string!s:.80}: "
+            f"{qubit} was measured {how}. Measure that string in another circuit, which rotates "
+            "the qubits with the string's to_z_basis_ops()."
+        )
+    qubits = tuple(model.qubits[place] for place in ones(z))
+    return terms.Term(qubits, (("Z" * len(qubits), weight.real),))
 
 
 class _Selection(NamedTuple):
@@ -104,7 +117,7 @@ class Estimator:
     def estimate(self, summands: Sequence[terms.Term], *, select: bool = True) -> Estimate:
         plain = [ShotFunction(term, self._model, None) for term in summands]
         if select and self.selector.mode != "off" and any(function.rows for function in plain):
-            return self._selected(plain)
+            return self._selected(summands, plain)
         functions = [ShotFunction(term, self._model, self._readout) for term in summands]
         seen = self._shots
         if len(functions) == 1 and functions[0].table is not None:
@@ -118,8 +131,8 @@ class Estimator:
     def bounds(self, summands: Sequence[terms.Term]) -> tuple[float, float]:
         return _bounds([ShotFunction(term, self._model, None) for term in summands])
 
-    def _select_once(self, sites: tuple[int, ...]) -> _Selection | None:
-        seen, weights = self.selector.select(sites)
+    def _select_once(self, sites: tuple[int, ...], whole: bool) -> _Selection | None:
+        seen, weights = self.selector.select(sites, whole)
         if not (total := weights @ seen.counts):
             return None
         weights /= total
@@ -128,9 +141,21 @@ class Estimator:
             seen, weights, shares, 1 / (weights @ shares), seen.counts[weights > 0].sum()
         )
 
-    def _selected(self, functions: Sequence[ShotFunction]) -> Estimate:
+    @functools.cached_property
+    def _unchecked_readout(self) -> ReadoutCalibration | None:
+        """The readout errors that post-selection leaves, and that are therefore inverted."""
+        if self._readout is None or not self.selector.unchecked:
+            return None
+        rates = self._readout.rates()
+        return ReadoutCalibration(
+            *rates * np.isin(range(rates.shape[1]), [*self.selector.unchecked])
+        )
+
+    def _selected(self, summands: Sequence[terms.Term], plain: Sequence[ShotFunction]) -> Estimate:
         """A sum of ratios, whose error follows from each shot's influence on all of them."""
-        shots, limits = self._shots, _bounds(functions)
+        shots, limits, functions = self._shots, _bounds(plain), plain
+        if self._unchecked_readout is not None:
+            functions = [ShotFunction(t, self._model, self._unchecked_readout) for t in summands]
         groups = collections.defaultdict(list)
         for function in functions:
             if function.rows:
@@ -140,7 +165,8 @@ class Estimator:
         influence, counts = np.zeros(len(shots.counts) * (len(groups) > 1)), shots.counts
         size = survivors = math.inf
         for sites, members in groups.items():
-            if (selection := self._select(sites)) is None:
+            loose = sorted(self.selector.unchecked & {row for f in members for row in f.rows})
+            if (selection := self._select(sites, bool(loose))) is None:
                 return Estimate(math.nan, math.nan, limits, self._confidence, shots.total, 0.0)
             seen, pull = selection.seen, evaluation.summed_values(members, selection.seen.bits)
             mean += (ratio := float(pull @ selection.shares))
@@ -151,11 +177,17 @@ class Estimator:
                 sampled = selection.shares[part] / selection.shares[part].sum()
                 centred = sampled * (pull[part] - sampled @ pull[part])
                 gradient[:, rows] += np.outer([-1, 1], seen.bits[rows, part] @ centred)
+                if loose:
+                    weighted = Shots(seen.bits, selection.shares * 2**40)
+                    slopes = np.zeros_like(gradient)
+                    for member in members:
+                        slopes[:, member.rows] += member.gradient(weighted)
+                    gradient[:, loose] += (slopes * (1 - self._readout.rates()))[:, loose]
             pull *= selection.weights
             if len(groups) == 1:
                 influence, counts = pull, seen.counts
             else:
-                self.selector.spread(sites, pull, influence)
+                self.selector.spread(sites, bool(loose), pull, influence)
             size, survivors = min(size, selection.size), min(survivors, selection.survivors)
         squares = counts * influence
         squares *= influence
@@ -166,7 +198,8 @@ class Estimator:
                 (gradient / (1 - self._readout.rates())) ** 2 * self._readout.variances()
             ).sum()
         share = float(survivors) / shots.total
-        return bounded_estimate(sample, limits, limits, other, self._confidence, shots.total, share)
+        reach = limits if functions is plain else _bounds(functions)
+        return bounded_estimate(sample, reach, limits, other, self._confidence, shots.total, share)
 
 
 def _bounds(functions: Sequence[ShotFunction]) -> tuple[float, float]:

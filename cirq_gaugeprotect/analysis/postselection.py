@@ -107,13 +107,21 @@ class Selector:
     def window(self, sites: Iterable[int]) -> list[int]:
         return sorted({row for site in sites for row in self._deviations[site].rows})
 
-    def select(self, sites: tuple[int, ...]) -> tuple[Shots, np.ndarray]:
+    @functools.cached_property
+    def unchecked(self) -> set[int]:
+        """The rows that no generator has, so that no selection sees their errors."""
+        return set(range(len(self._shots.bits))).difference(
+            self.window(range(len(self._deviations)))
+        )
+
+    def select(self, sites: tuple[int, ...], whole: bool = False) -> tuple[Shots, np.ndarray]:
         """Records that tell the window of these sites apart, and the weight of each.
 
-        The records are the window's patterns if it is narrow, and else the surviving shots.
+        The records are the window's patterns if it is narrow, and else the surviving shots. They
+        are those shots too if the `whole` record is needed, for qubits outside the window.
         """
         rows = self.window(sites)
-        if len(rows) <= _NARROW:
+        if len(rows) <= _NARROW and not whole:
             seen = self._shots.marginal(rows)
             wrong = [self._deviations[site].integers(seen.bits) for site in sites]
             weights = np.all(np.equal(wrong, 0), axis=0).astype(float)
@@ -126,9 +134,11 @@ class Selector:
                 weights *= factors.take(seen.bits[row])
         return seen, weights
 
-    def spread(self, sites: tuple[int, ...], values: np.ndarray, into: np.ndarray) -> None:
+    def spread(
+        self, sites: tuple[int, ...], whole: bool, values: np.ndarray, into: np.ndarray
+    ) -> None:
         """Adds a value for each record of `select` to the shots that it stands for."""
-        if len(rows := self.window(sites)) > _NARROW:
+        if len(rows := self.window(sites)) > _NARROW or whole:
             into[self._survivors(sites)] += values
             return
         for block in blocks(len(into)):

@@ -12,6 +12,7 @@ import cirq
 
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.theory import terms
+from cirq_gaugeprotect.theory.measured_basis import carried
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
 from cirq_gaugeprotect.theory.quench import Quench
 from cirq_gaugeprotect.theory.spectra import why_impossible
@@ -97,7 +98,7 @@ class Symmetry(Constraints):
 
     def generator_terms(self) -> list[terms.Term]:
         rotated = (
-            cirq.PauliSum.from_pauli_strings([s.after(self.basis_change) for s in generator])
+            cirq.PauliSum.from_pauli_strings([carried(s, self.basis_change) for s in generator])
             for generator in self.gauss_operators()
         )
         return [terms.from_pauli_sum(generator, self.qubits) for generator in rotated]
@@ -192,10 +193,12 @@ def _diagonalize(strings: Sequence[cirq.PauliString]) -> list[cirq.Operation]:
             )
     ops: list[cirq.Operation] = []
     for string in strings:
-        if flipped := sorted(q for q, pauli in string.after(ops).items() if pauli != cirq.Z):
+        if flipped := sorted(q for q, pauli in carried(string, ops).items() if pauli != cirq.Z):
             # Gather the string on one qubit. Earlier ones commute with it, so stay diagonal.
             pivot = flipped[0]
             ops += [cirq.CNOT(pivot, qubit) for qubit in flipped[1:]]
-            ops += [cirq.CZ(pivot, qubit) for qubit in sorted(string.after(ops)) if qubit != pivot]
-            ops += [cirq.S(pivot)] * (string.after(ops)[pivot] == cirq.Y) + [cirq.H(pivot)]
+            ops += [
+                cirq.CZ(pivot, qubit) for qubit in sorted(carried(string, ops)) if qubit != pivot
+            ]
+            ops += [cirq.S(pivot)] * (carried(string, ops)[pivot] == cirq.Y) + [cirq.H(pivot)]
     return ops
