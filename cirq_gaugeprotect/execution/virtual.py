@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_gaugeprotect import _checks, _limits, _machine
 from cirq_gaugeprotect.circuits.unrolling import unrolled
-from cirq_gaugeprotect.devices.device import DeviceLike, load_device
+from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
 from cirq_gaugeprotect.execution.virtual_engines import (
     METHODS,
     Group,
@@ -65,6 +65,11 @@ class VirtualSampler(cirq.Sampler):
             )
         self._rng = np.random.default_rng(_checks.optional_seed(seed))
         self._method = _checks.choice("method", method, METHODS)
+
+    @property
+    def device(self) -> Device:
+        """The device whose noise it has."""
+        return self._device
 
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1

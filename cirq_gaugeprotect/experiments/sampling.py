@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import cirq
 import numpy as np
 
@@ -15,6 +17,10 @@ from cirq_gaugeprotect.circuits.random_noise import (
     OverRotationNoise,
 )
 from cirq_gaugeprotect.circuits.unrolling import unrolled
+from cirq_gaugeprotect.devices.device import DeviceLike, load_device
+from cirq_gaugeprotect.execution.virtual import VirtualSampler
+from cirq_gaugeprotect.experiments.mitigation import Mitigation
+from cirq_gaugeprotect.experiments.run import run_circuits
 from cirq_gaugeprotect.theory.model import MEASUREMENT_KEY, Constraints
 from cirq_gaugeprotect.theory.symmetry import (
     ConstraintsLike,
@@ -32,7 +38,9 @@ def sample_violation(
     repetitions: int = 1000,
     *,
     sampler: cirq.Sampler | None = None,
-    readout: ReadoutCalibration | None = None,
+    readout: ReadoutCalibration | Literal["measured"] | None = None,
+    device: DeviceLike | None = None,
+    seed: int | None = None,
 ) -> Estimate:
     """Adds the basis change and the measurement that the generators need, and estimates ε.
 
@@ -40,8 +48,13 @@ def sample_violation(
         circuit: With no final measurement.
         generators: A model, a `Symmetry`, or commuting `cirq.PauliSum`s whose targets are zero.
         repetitions: The number of shots.
-        sampler: `cirq.Simulator()` by default.
-        readout: Readout errors to undo.
+        sampler: `cirq.Simulator()` by default. A `VirtualSampler` brings its own `device`, and
+            takes a circuit that is compiled for it as it is.
+        readout: Readout errors to undo. "measured" measures those of the `device`.
+        device: Such as "willow_pink". The circuit is placed and compiled for it, and runs on the
+            virtual device or the `sampler`, with no mitigation. For that, or for a real
+            processor, use `run_circuits`.
+        seed: For the shots, unless you give a `sampler`.
     """
     _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
     repetitions = _limits.REPETITIONS.checked("repetitions", repetitions, minimum=1)
@@ -55,17 +68,57 @@ def sample_violation(
     # A sampler's noise acts once on a whole subcircuit, and qsim misses measurements inside one.
     if not any(getattr(op.untagged, "repeat_until", None) for op in circuit.all_operations()):
         circuit = cirq.Circuit.from_moments(*unrolled(circuit))
-    checked_readout(readout, len(symmetry.qubits))
+    seed = _checks.optional_seed(seed)
+    if sampler is not None and not hasattr(sampler, "run"):
+        raise TypeError(
+            f"sampler must be a cirq.Sampler, got {_checks.quote(sampler)}. Pass a device or its "
+            "name as `device`."
+        )
+    if isinstance(readout, str):
+        _checks.choice("readout", readout, ("measured",))
+    else:
+        checked_readout(readout, len(symmetry.qubits))
     involved = involved_qubits(symmetry.gauss_operators(), circuit.all_qubits())
     last = (circuit[circuit.prev_moment_operating_on([q]) or 0][q] for q in involved)
     if MEASUREMENT_KEY in cirq.measurement_key_names(circuit) or any(
         map(cirq.is_measurement, last)
     ):
         raise ValueError("The circuit ends in a measurement. Remove it: the right one is added.")
-    result = (sampler or cirq.Simulator()).run(
-        circuit.unfreeze() + symmetry.measurement(), repetitions=repetitions
+    measured = circuit.unfreeze() + symmetry.measurement()
+    if device is None and isinstance(sampler, VirtualSampler):
+        is_ready = not isinstance(readout, str) and _runs_as_it_is(measured, sampler)
+        device = None if is_ready else sampler.device
+    if device is None:
+        if isinstance(readout, str):
+            raise ValueError("readout='measured' needs a device, such as device='willow_pink'.")
+        result = (sampler or cirq.Simulator(seed=seed)).run(measured, repetitions=repetitions)
+        return estimate_violation(symmetry, result, readout=readout)
+    if (device := load_device(device)).connection is not None:
+        raise ValueError(
+            f"{device.name} is a real processor, and sample_violation keeps no shots. Use "
+            "run_circuits with a directory, so that none is lost."
+        )
+    # Compensation would read the virtual device's hidden errors.
+    plain = Mitigation(phase_compensation=False)
+    run = run_circuits(
+        {"circuit": circuit},
+        symmetry,
+        repetitions,
+        device=device,
+        sampler=sampler,
+        seed=seed,
+        mitigation=plain,
     )
-    return estimate_violation(symmetry, result, readout=readout)
+    errors = run.readout("circuit") if isinstance(readout, str) else readout
+    return estimate_violation(symmetry, run.shots("circuit"), readout=errors)
+
+
+def _runs_as_it_is(circuit: cirq.Circuit, sampler: VirtualSampler) -> bool:
+    try:
+        sampler.check([circuit.moments])
+    except ValueError:
+        return False
+    return True
 
 
 def sample_ensemble(
