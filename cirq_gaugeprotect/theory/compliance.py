@@ -7,6 +7,9 @@ import decimal
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
+
+import cirq
 
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect._value import Printable
@@ -14,7 +17,8 @@ from cirq_gaugeprotect.theory import sectors
 from cirq_gaugeprotect.theory.coefficients import Coefficients, as_integers
 from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
 from cirq_gaugeprotect.theory.partial_sums import PartialSums
-from cirq_gaugeprotect.theory.sectors import Sector
+from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, Symmetry
+from cirq_gaugeprotect.theory.symmetry_sectors import Automaton, automaton_of
 
 _SITES = _limits.Limit(10**4, "sites for this check", "check_zeno works at any size.")
 _ENTRIES = _limits.Limit(10**7, "entries", "Lower max_witnesses; num_resonant counts them all.")
@@ -38,7 +42,7 @@ class SequenceReport(Printable):
     gap: Fraction | float
     num_sectors: int
     num_resonant: int
-    witnesses: tuple[Sector, ...]
+    witnesses: tuple[tuple[Any, ...], ...]
 
     def __str__(self) -> str:
         total, resonant = map(_checks.number, (self.num_sectors, self.num_resonant))
@@ -57,22 +61,23 @@ def format_gap(gap: Fraction | float) -> str:
     return f"{decimal.Context(prec=3).divide(gap.numerator, gap.denominator):g}"
 
 
-def _format_sector(sector: Sector) -> str:
+def _format_sector(sector: Sequence[float]) -> str:
     if len(sector) <= 48:
         return f"g = {sector}"
     return ", ".join([*(f"g_{j} = {g}" for j, g in enumerate(sector, 1) if g), "the others 0"])
 
 
-def is_compliant(model: GaugeModel, coefficients: Coefficients) -> bool:
+def is_compliant(model: ConstraintsLike, coefficients: Coefficients) -> bool:
     """Whether Σ c_j (g_j − g*_j) = 0 holds in no existing sector but the target."""
-    layers = _automaton(model)
+    layers, order, _ = _automaton(_checked(model))
     weights, tolerance = as_integers(coefficients, len(layers))
+    weights = [weights[k] for k in order]
     bound = _bound_on_gap(layers, weights)
     return bound > tolerance and PartialSums(layers, weights, bound, tolerance).num_zeros == 1
 
 
 def check_sequence(
-    model: GaugeModel, coefficients: Coefficients, *, max_witnesses: int = 10
+    model: ConstraintsLike, coefficients: Coefficients, *, max_witnesses: int = 10
 ) -> SequenceReport:
     """Finds a sequence's gap and its resonant sectors.
 
@@ -80,13 +85,15 @@ def check_sequence(
     to about 20 sites, and small integers or geometric ones up to 1000 sites and more.
 
     Args:
-        model: The lattice and its target sector.
+        model: The lattice and its target sector, a `Symmetry`, or commuting generators whose
+            targets are zero. Their values may be fractions, and a generator may be of any width.
         coefficients: c_1 … c_L. Integers and fractions are exact. With floats, a sum within
             rounding error of zero counts as zero.
         max_witnesses: How many resonant sectors to list.
     """
-    layers = _automaton(model)
+    layers, order, unit = _automaton(model := _checked(model))
     weights, tolerance = as_integers(coefficients, len(layers))
+    weights = [weights[k] for k in order]
     wanted = _checks.integer("max_witnesses", max_witnesses, minimum=0)
     sums = PartialSums(layers, weights, max(_bound_on_gap(layers, weights), tolerance), tolerance)
     count = sums.num_zeros  # The target sector is one.
@@ -94,20 +101,45 @@ def check_sequence(
     task = f"Listing {_checks.number(listed)} witnesses on {len(layers)} sites"
     _ENTRIES.require(f"{task} gives", listed * len(layers))
     _limits.announce(task, 1e-5 * listed * len(layers), "Lower max_witnesses.")
-    exact = Fraction(sums.least_other() if count == 1 else 0, max(map(abs, weights)))
+    exact = unit * Fraction(sums.least_other() if count == 1 else 0, max(map(abs, weights)))
     found = sums.least_violating(listed + 1)[1:] if listed else []
     return SequenceReport(
         compliant=count == 1,
         gap=float(exact) if tolerance else exact,
-        num_sectors=sectors.count_sectors(model),
+        num_sectors=_count(model, layers),
         num_resonant=count - 1,
-        witnesses=tuple(tuple(map(int.__add__, d, model.target_sector)) for d in found),
+        witnesses=tuple(_sector(d, order, unit, model.target_sector) for d in found),
     )
 
 
-def _automaton(model: GaugeModel) -> list[list[sectors.Edge]]:
-    _SITES.require("The number of sites is", len(checked_model(model).target_sector))
-    return sectors.automaton(model)
+def _checked(model: Any) -> GaugeModel | Symmetry:
+    if isinstance(model, list | tuple | cirq.PauliSum | cirq.PauliString):
+        return Symmetry(model)
+    return model if isinstance(model, Symmetry) else checked_model(model)
+
+
+def _automaton(model: GaugeModel | Symmetry) -> Automaton:
+    _SITES.require("The number of sites is", count := len(model.target_sector))
+    if isinstance(model, Symmetry):
+        return automaton_of(model)
+    return Automaton(sectors.automaton(model), list(range(count)), Fraction(1))
+
+
+def _count(model: GaugeModel | Symmetry, layers: Sequence[Sequence[sectors.Edge]]) -> int:
+    if isinstance(model, Symmetry):  # With no weights, every sector has the sum zero.
+        return PartialSums(layers, [0] * len(layers), 0, 0).num_zeros
+    return sectors.count_sectors(model)
+
+
+def _sector(
+    deviations: Sequence[int], order: Sequence[int], unit: Fraction, targets: Sequence[float]
+) -> tuple[float, ...]:
+    values = list(targets)
+    for k, deviation in zip(order, deviations, strict=True):
+        if deviation:
+            value = Fraction(targets[k]) + unit * deviation
+            values[k] = int(value) if value.denominator == 1 else float(value)
+    return tuple(values)
 
 
 def _bound_on_gap(layers: Sequence[Sequence[sectors.Edge]], weights: Sequence[int]) -> float:

@@ -57,7 +57,7 @@ def turned_qubits(strings: _Strings) -> set[cirq.Qid]:
     for group in _groups([string.qubits for string in total]):
         part = [total[k] for k in group]
         qubits = {qubit for string in part for qubit in string.qubits}
-        if (parities := _as_parities([part])) is not None:
+        if (parities := as_parities([part])) is not None:
             # A phase that is not constant differs on a fair share of all states.
             rng, width = random.Random(0), max(parities[0]).bit_length()
             values = (_value(parities[0], rng.getrandbits(width)) for _ in range(256))
@@ -90,7 +90,7 @@ def _value(parities: _Parities, bits: int) -> float:
     return sum(-w if (mask & bits).bit_count() & 1 else w for mask, w in parities.items())
 
 
-def _as_parities(sums: Sequence[_Strings]) -> list[_Parities] | None:
+def as_parities(sums: Sequence[_Strings]) -> list[_Parities] | None:
     """The sums in terms of independent strings, or None if their strings do not all commute."""
     position: dict[cirq.Qid, int] = {}
 
@@ -127,7 +127,7 @@ def _as_parities(sums: Sequence[_Strings]) -> list[_Parities] | None:
 
 def _never_all_zero(sums: Sequence[_Strings]) -> bool:
     scales = [max(abs(complex(s.coefficient)) for s in own if s.qubits) for own in sums]
-    if (parities := _as_parities(sums)) is None:
+    if (parities := as_parities(sums)) is None:
         qubits = {qubit for strings in sums for string in strings for qubit in string.qubits}
         if len(qubits) > _WIDEST_MATRIX:
             return False
