@@ -26,10 +26,14 @@ _Sum = dict[frozenset[tuple[cirq.Qid, str]], float]
 
 
 class Breach(NamedTuple):
-    """How far the generator has moved, or NaN if that is too costly to tell, and from where."""
+    """How far the generator has moved, or NaN if that is too costly to tell, and from where.
+
+    `change` holds the strings that it has gained, unless the size is NaN.
+    """
 
     size: float
     op: cirq.Operation
+    change: _Sum | None = None
 
 
 def at_generic_values(value: T) -> T:
@@ -72,9 +76,9 @@ def find_breach(ops: Sequence[cirq.Operation], generator: cirq.PauliSum) -> Brea
         since = {qubit: since.get(qubit, (index, op)) for qubit in moved}
     if not since:
         return None
-    return Breach(
-        max(map(abs, changes.values())) / scale, min(since.values(), key=lambda x: x[0])[1]
-    )
+    gained = {s: change for s, change in changes.items() if abs(change) > _NEGLIGIBLE * scale}
+    first = min(since.values(), key=lambda x: x[0])[1]
+    return Breach(max(map(abs, gained.values())) / scale, first, gained)
 
 
 def _conjugate(strings: _Sum, op: cirq.Operation, negligible: float) -> _Sum:

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect.circuits import commutation, kicks
+from cirq_gaugeprotect.circuits import kicks
+from cirq_gaugeprotect.circuits.step_check import Steps
+from cirq_gaugeprotect.circuits.step_check import SymmetryWarning as SymmetryWarning
 from cirq_gaugeprotect.circuits.step_ends import StepEnds, step_ends, step_spans
 from cirq_gaugeprotect.circuits.trotter import Z_LAYER_TAG
-from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, commuting_sums, involved_qubits
-
-
-class SymmetryWarning(UserWarning):
-    """A step of a circuit does not commute with a generator that `protect` was given."""
 
 
 def protect(
@@ -46,8 +42,10 @@ def protect(
             one of their operations carry. By default the z layers of our first-order steps.
         start: The first moment of the first step, for the check. By default the first step is as
             long as the second, so that a state preparation before it is left out.
-        check: Warn where a step does not commute with a generator. An error that you built in on
-            purpose is found too, unless its tag is among the context's `tags_to_ignore`.
+        check: Warn where a step does not commute with a generator in the target sector. For a
+            plain list, that is the sector which the gates before the first step prepare, or else
+            every sector. An error that you built in on purpose is found too, unless its tag is
+            among the context's `tags_to_ignore`.
         context: Operations with its `tags_to_ignore` are neither changed nor checked.
 
     Warns:
@@ -117,8 +115,10 @@ def _transform(
     if start is not None and _checks.integer("start", start, 0) >= len(moments):
         raise ValueError(f"start must be a moment from 0 to {len(moments) - 1}, got {start}.")
     _warn_if_too_late(name, moments, ends, generators)
+    spans = list(step_spans(moments, ends, start))
+    steps = Steps(moments, spans, model, generators, {*ignored, cirq.VirtualTag()})
     if check:
-        _check_steps(moments, ends, start, generators, {*ignored, cirq.VirtualTag()})
+        steps.check(min(ends))
 
     # Cirq's decorator passes on keywords only, so it goes around this and not around `protect`.
     def transformer(
@@ -164,33 +164,3 @@ def _warn_if_too_late(
                     f"so the kick that {name} adds there does nothing. Name an earlier moment."
                 )
             return
-
-
-def _check_steps(
-    moments: Sequence[cirq.Moment],
-    ends: Mapping[int, bool],
-    start: int | None,
-    generators: Sequence[cirq.PauliSum],
-    ignored: set[Hashable],
-) -> None:
-    seen: list[Sequence[cirq.Moment]] = []
-    for first, last in step_spans(moments, ends, start):
-        if (step := moments[first : last + 1]) in seen:
-            continue
-        seen.append(step)
-        own = [cirq.Moment(op for op in m if ignored.isdisjoint(op.tags)) for m in step]
-        ops = [op for m in unrolled(own, ignored) for op in m if ignored.isdisjoint(op.tags)]
-        find = functools.partial(commutation.find_breach, list(commutation.small_gates(ops)))
-        for number, breach in enumerate(map(find, generators)):
-            if breach is not None:
-                verdict = f"does not commute with generator {number} (by {breach.size:.2g})"
-                if math.isnan(breach.size):
-                    verdict = f"spreads generator {number} too far to tell whether they commute"
-                _checks.warn(
-                    f"The step in moments {first} to {last} {verdict}, from {breach.op} on. "
-                    "Protection will suppress that part of the step."
-                    + " If it is a state preparation, say with `start` where it ends."
-                    * (last == min(ends)),
-                    SymmetryWarning,
-                )
-                return

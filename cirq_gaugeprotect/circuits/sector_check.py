@@ -1,0 +1,135 @@
+"""Checks that a stretch of circuit keeps one sector, although it need not keep the others.
+
+Gates at either end that keep the sector, alone or in small groups, are set aside. Each generator
+is carried through the rest, and what it gains must vanish on the sector's states.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+
+from cirq_gaugeprotect.circuits import commutation
+from cirq_gaugeprotect.theory.sector_moves import SectorMoves, TooWideError
+
+_WIDEST_GROUP, _NEGLIGIBLE = 4, 1e-7
+_PAULIS = {"X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}
+_DUALS = np.array([cirq.unitary(p).conj() / 2 for p in (cirq.I, *_PAULIS.values())])
+
+
+class _Group(NamedTuple):
+    qubits: tuple[cirq.Qid, ...]
+    unitary: np.ndarray
+    indices: list[int]
+
+
+def prepared_sector(
+    preparation: Sequence[cirq.Operation], generators: Sequence[cirq.PauliSum]
+) -> list[float] | None:
+    """The generators' values after these gates, if they do something and leave all sharp."""
+    ops = [op for op in preparation if op.gate != cirq.I]
+    if not ops or not all(map(cirq.has_unitary, ops)):
+        return None
+    gates = list(commutation.small_gates(ops))
+    if any(len(op.qubits) > _WIDEST_GROUP for op in gates):
+        return None
+    inverse = [cirq.MatrixGate(cirq.unitary(op).conj().T).on(*op.qubits) for op in gates[::-1]]
+    values = []
+    for generator in generators:
+        breach = commutation.find_breach(inverse, generator)
+        if breach is not None and breach.change is None:
+            return None
+        strings = [([(q, str(p)) for q, p in s.items()], complex(s.coefficient)) for s in generator]
+        image: dict[frozenset[cirq.Qid], complex] = {}  # Of |0…0⟩, by the qubits that are 1.
+        for letters, weight in [
+            *strings,
+            *(breach.change.items() if breach and breach.change else ()),
+        ]:
+            flipped = frozenset(qubit for qubit, letter in letters if letter != "Z")
+            phase = 1j ** sum(letter == "Y" for _, letter in letters)
+            image[flipped] = image.get(flipped, 0) + weight * phase
+        values.append(image.pop(frozenset(), 0).real)
+        if any(abs(w) > _NEGLIGIBLE * _scale(generator) for w in image.values()):
+            return None
+    return values
+
+
+def find_leak(
+    ops: Sequence[cirq.Operation], generators: Sequence[cirq.PauliSum], sector: SectorMoves
+) -> tuple[int, commutation.Breach] | None:
+    """The first generator that the gates move off its target, and how."""
+    rest = _peeled(_peeled(ops, sector, backwards=False)[::-1], sector, backwards=True)[::-1]
+    for number, generator in enumerate(generators):
+        if (breach := commutation.find_breach(rest, generator)) is None:
+            continue
+        if breach.change is None:
+            return number, breach
+        change = (
+            sector.basis.bits(((qubit, _PAULIS[letter]) for qubit, letter in string), weight)
+            for string, weight in breach.change.items()
+        )
+        least = 10 * _NEGLIGIBLE * _scale(generator)
+        try:
+            if any(np.abs(move.amplitudes).max() > least for move in sector.moves(change)):
+                return number, breach
+        except TooWideError:
+            return number, breach
+    return None
+
+
+def _scale(generator: cirq.PauliSum) -> float:
+    return max(abs(complex(string.coefficient)) for string in generator if string.qubits)
+
+
+def _peeled(
+    ops: Sequence[cirq.Operation], sector: SectorMoves, backwards: bool
+) -> list[cirq.Operation]:
+    """Without the groups of gates that can be moved to the front and keep the sector."""
+    groups: dict[cirq.Qid, _Group] = {}
+    stuck: set[cirq.Qid] = set()
+    dropped: set[int] = set()
+    for index, op in enumerate(ops):
+        met = list({id(groups[q]): groups[q] for q in op.qubits if q in groups}.values())
+        qubits = tuple(dict.fromkeys([*(q for group in met for q in group.qubits), *op.qubits]))
+        if len(qubits) > _WIDEST_GROUP or not stuck.isdisjoint(qubits):
+            stuck.update(qubits)
+            continue
+        before = cirq.kron(*(group.unitary for group in met))
+        before = np.kron(before, np.eye(2 ** len(qubits) // len(before))).astype(complex)
+        gate = cirq.unitary(op).conj().T if backwards else cirq.unitary(op)
+        tensor = cirq.targeted_left_multiply(
+            gate.reshape((2,) * 2 * len(op.qubits)),
+            before.reshape((2,) * 2 * len(qubits)),
+            [qubits.index(qubit) for qubit in op.qubits],
+        )
+        indices = [*(i for group in met for i in group.indices), index]
+        groups |= dict.fromkeys(qubits, _Group(qubits, tensor.reshape(before.shape), indices))
+        if _keeps(sector, qubits, tensor):
+            dropped.update(indices)
+            for qubit in qubits:
+                del groups[qubit]
+    return [op for index, op in enumerate(ops) if index not in dropped]
+
+
+def _keeps(sector: SectorMoves, qubits: Sequence[cirq.Qid], tensor: np.ndarray) -> bool:
+    for remaining in range(len(qubits), 0, -1):
+        tensor = np.tensordot(tensor, _DUALS, ((0, remaining), (1, 2)))
+    words: Iterable[tuple[str, ...]] = itertools.product("IXYZ", repeat=len(qubits))
+    strings = (
+        sector.basis.bits(
+            ((q, _PAULIS[p]) for q, p in zip(qubits, word, strict=True) if p != "I"), w
+        )
+        for word, w in zip(words, tensor.ravel().tolist(), strict=True)
+        if abs(w) > 1e-12
+    )
+    try:
+        return not any(
+            (np.abs(move.amplitudes[move.changes.any(axis=0)]) > _NEGLIGIBLE).any()
+            for move in sector.moves(string for string in strings if string[0])
+        )
+    except TooWideError:
+        return False
