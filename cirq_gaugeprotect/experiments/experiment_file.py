@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,13 +16,14 @@ from cirq_gaugeprotect import _checks, _limits, _toml
 from cirq_gaugeprotect.devices.config import VIRTUAL_PROCESSORS, find_config
 from cirq_gaugeprotect.experiments.grids import spaced
 from cirq_gaugeprotect.experiments.mitigation import Mitigation
+from cirq_gaugeprotect.experiments.model_tables import read_model, read_operator
 from cirq_gaugeprotect.experiments.question import checked_steps
 from cirq_gaugeprotect.experiments.sweeps import sweep
 from cirq_gaugeprotect.simulation.choice import METHODS, checked_options
 from cirq_gaugeprotect.simulation.truncation import checked_bound
 from cirq_gaugeprotect.theory import errors, protection
 from cirq_gaugeprotect.theory.families import named_sequence
-from cirq_gaugeprotect.theory.quantum_link import QuantumLinkModel
+from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quench import Quench
 
 VERSION = 1
@@ -37,15 +37,6 @@ _AXES = {
     "mass": ("model", "mass"),
 }
 _PRESETS: dict[str, Callable[[], Mitigation]] = {"default": Mitigation, "full": Mitigation.full}
-
-_MODEL_KEYS = (
-    "coupling",
-    "mass",
-    "periodic",
-    "staggered_field",
-    "target_sector",
-    "boundary_fields",
-)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,6 +64,10 @@ class Experiment:
         """The quench and δt with a symbol for each axis, and the grid of their values."""
         quench, symbols = self.quench, {name: sympy.Symbol(name) for name in axes}
         if "mass" in axes:
+            if "mass" not in quench.model.arguments():
+                raise ValueError(
+                    "A custom model has no mass to sweep. Write a file for each value."
+                )
             quench = quench.replace(model=quench.model.replace(mass=symbols["mass"]))
         for name, part in (("strength", "protection"), ("error", "error")):
             if name in axes:
@@ -164,7 +159,7 @@ def _axes(content: dict[str, Any]) -> Axes:
 
 def _quench(content: dict[str, Any]) -> Quench:
     with _checks.located("[model]"):
-        model = QuantumLinkModel(**_toml.table(content["model"], ["num_sites"], _MODEL_KEYS))
+        model = read_model(content["model"])
     with _checks.located("[error]"):
         error = _error(content["error"], model) if "error" in content else None
     with _checks.located("[protection]"):
@@ -193,37 +188,22 @@ def _by_kind(
         return kind, _toml.table(table, ["strength", *kinds[kind][0]], kinds[kind][1])
 
 
-def _error(content: Any, model: QuantumLinkModel) -> errors.GaugeError:
+def _error(content: Any, model: GaugeModel) -> errors.GaugeError:
     weights = ["link_weights", "pair_weights"]
     kind, table = _by_kind(
         content, {"local": ([], weights), "extreme": ([], []), "pauli_sum": (["terms"], [])}
     )
     error: errors.GaugeError
     if kind == "pauli_sum":
-        terms = _checks.instance("terms", table["terms"], dict, 'a table such as { "X0 X2" = 0.5 }')
-        strings = [_pauli_string(text, weight, model) for text, weight in terms.items()]
-        error = errors.PauliSumError(table["strength"], cirq.PauliSum.from_pauli_strings(strings))
+        operator = read_operator("terms", table["terms"], model.qubits)
+        error = errors.PauliSumError(table["strength"], operator)
     else:
         error = errors.LocalError(**table) if kind == "local" else errors.ExtremeError(**table)
     error.layers(model)
     return error
 
 
-def _pauli_string(text: str, weight: Any, model: QuantumLinkModel) -> cirq.PauliString:
-    factors = [re.fullmatch(r"([XYZ])0*(\d{1,9})", word) for word in text.split()]
-    letters = {int(factor[2]): factor[1] for factor in factors if factor}
-    if not letters or len(letters) < len(factors) or max(letters) >= len(model.qubits):
-        raise ValueError(
-            f"Cannot read the term {_checks.quote(text)}. Write it as 'X0 Z2', with different "
-            f"qubits from 0 to {len(model.qubits) - 1}."
-        )
-    return cirq.PauliString(
-        {model.qubits[index]: letter for index, letter in letters.items()},
-        coefficient=_checks.real(f"The weight of {_checks.quote(text)}", weight),
-    )
-
-
-def _protection(content: Any, model: QuantumLinkModel) -> protection.Protection:
+def _protection(content: Any, model: GaugeModel) -> protection.Protection:
     kind, table = _by_kind(content, {"linear": (["coefficients"], []), "quadratic": ([], [])})
     if kind == "quadratic":
         return protection.QuadraticProtection(**table)

@@ -1,0 +1,79 @@
+"""The `[model]` of an experiment file, and the operators that such a file gives as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+
+from cirq_gaugeprotect import _checks, _limits, _toml
+from cirq_gaugeprotect.theory.custom import CustomModel
+from cirq_gaugeprotect.theory.model import GaugeModel
+from cirq_gaugeprotect.theory.quantum_link import QuantumLinkModel
+
+_CHAIN = ["coupling", "mass", "periodic", "target_sector"]
+# The required and the optional keys of each kind.
+_KINDS = {
+    "quantum_link": (["num_sites"], [*_CHAIN, "staggered_field", "boundary_fields"]),
+    "custom": (["num_qubits", "terms", "generators"], ["target_sector", "observables", "states"]),
+}
+
+
+def read_model(content: Any) -> GaugeModel:
+    keys = dict.fromkeys(key for both in _KINDS.values() for part in both for key in part)
+    table = _toml.table(content, [], ["kind", *keys])
+    kind = _checks.choice("kind", table.pop("kind", "quantum_link"), _KINDS)
+    if foreign := [key for key in table if not any(key in part for part in _KINDS[kind])]:
+        owner = next(name for name, (a, b) in _KINDS.items() if foreign[0] in a + b)
+        raise ValueError(
+            f"kind = {kind!r} has no {foreign[0]} to set or sweep. Remove it, or set "
+            f"kind = {owner!r}."
+        )
+    table = _toml.table(table, *_KINDS[kind])
+    return _custom(table) if kind == "custom" else QuantumLinkModel(**table)
+
+
+def _custom(table: dict[str, Any]) -> CustomModel:
+    qubits = cirq.LineQubit.range(_limits.QUBITS.checked("num_qubits", table["num_qubits"], 1))
+
+    def operators(name: str, given: Any) -> list[cirq.PauliSum]:
+        entries = _checks.instance(name, given, list, 'a list such as [{ "Z0 Z1" = 1 }]')
+        return [read_operator(f"Entry {k} of {name}", x, qubits) for k, x in enumerate(entries)]
+
+    observables, states = (
+        _checks.instance(key, table.get(key, {}), dict, "a table with names as keys")
+        for key in ("observables", "states")
+    )
+    for name, bits in states.items():
+        _checks.instance(f"The state {_checks.quote(name)}", bits, str, "a bitstring, in quotes")
+    return CustomModel(
+        operators("terms", table["terms"]),
+        operators("generators", table["generators"]),
+        table.get("target_sector"),
+        qubits,
+        observables={k: operators(_checks.quote(k), given) for k, given in observables.items()},
+        states=states,
+    )
+
+
+def read_operator(name: str, content: Any, qubits: Sequence[cirq.Qid]) -> cirq.PauliSum:
+    """Reads a table of Pauli strings and their weights. "I" is the identity."""
+    weights = _checks.instance(name, content, dict, 'a table such as { "X0 X2" = 0.5 }')
+    strings = [_pauli_string(text, weight, qubits) for text, weight in weights.items()]
+    return cirq.PauliSum.from_pauli_strings(strings)
+
+
+def _pauli_string(text: str, weight: Any, qubits: Sequence[cirq.Qid]) -> cirq.PauliString:
+    factors = [re.fullmatch(r"([XYZ])0*(\d{1,9})", word) for word in text.split()]
+    letters = {int(factor[2]): factor[1] for factor in factors if factor}
+    if text != "I" and (not letters or len(letters) < len(factors) or max(letters) >= len(qubits)):
+        raise ValueError(
+            f"Cannot read the term {_checks.quote(text)}. Write it as 'X0 Z2', with different "
+            f"qubits from 0 to {len(qubits) - 1}, or as 'I' for a constant."
+        )
+    return cirq.PauliString(
+        {qubits[index]: letter for index, letter in letters.items()},
+        coefficient=_checks.real(f"The weight of {_checks.quote(text)}", weight),
+    )
