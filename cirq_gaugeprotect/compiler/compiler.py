@@ -12,6 +12,7 @@ import networkx as nx
 
 from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.circuits.steps import restore_tags
+from cirq_gaugeprotect.circuits.strings import string_power
 from cirq_gaugeprotect.circuits.tags import find_marks
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
@@ -205,8 +206,8 @@ class Compiler:
                     operations.append(self._variants(placed))
                 except nx.NetworkXNoPath:
                     raise ValueError(
-                        f"Cannot compile {op}: no path of usable couplers joins its qubits on "
-                        f"{list(placed.qubits)}. Give a connected layout."
+                        f"{_brief(op)} cannot be compiled: no path of usable couplers joins its "
+                        f"qubits on {list(placed.qubits)}. Give a connected layout."
                     ) from None
         return Lowered(operations, pinned, cirq.Moment(finished))
 
@@ -219,6 +220,8 @@ class Compiler:
 
 
 def _brief(op: cirq.Operation) -> str:
+    if power := string_power(op):  # Cirq cannot print one with a symbol.
+        return f"The rotation about {cirq.PauliString(power.paulis)}"
     text = str(op)
     return text if "\n" not in text else f"The {type(op.gate).__name__} on {list(op.qubits)}"
 

@@ -1,6 +1,7 @@
 """Joins gates of neighbouring moments where that saves two-qubit gates.
 
-A user's own gates are never joined or cancelled, so echoes and folded circuits stay as written.
+A user's own gates are never cancelled, so echoes and folded circuits stay as written. They are
+joined only if they turn about different Pauli strings.
 """
 
 from __future__ import annotations
@@ -12,11 +13,12 @@ import cirq
 
 from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
 from cirq_gaugeprotect.compiler.networks import BondGate
+from cirq_gaugeprotect.compiler.paulis import twin_of
 
 
 def fused(moments: Sequence[cirq.Moment], across_z_layers: bool) -> list[cirq.Moment]:
     """Returns moments with the same unitary, up to a phase."""
-    kind = functools.cache(_kind)
+    moments, kind = _with_twins(moments), functools.cache(_kind)
     fuse = functools.cache(functools.partial(_fuse, across_z_layers=across_z_layers))
     result: list[cirq.Moment] = []
     start = 0
@@ -30,6 +32,29 @@ def fused(moments: Sequence[cirq.Moment], across_z_layers: bool) -> list[cirq.Mo
         result += [moments[start]] if replacement is None else replacement
         start = start + 1 if replacement is None else end + 1
     return result
+
+
+def _with_twins(moments: Sequence[cirq.Moment]) -> list[cirq.Moment]:
+    """Joins Pauli rotations that follow each other on the same qubits, as in the Z₂ hop."""
+    result, join = list(moments), functools.cache(_join)
+    for index in range(1, len(result)):
+        if joined := join(result[index - 1], result[index]):
+            result[index - 1 : index + 1] = joined
+    return result
+
+
+def _join(first: cirq.Moment, second: cirq.Moment) -> tuple[cirq.Moment, cirq.Moment] | None:
+    twins = [
+        twin
+        for op in first
+        if isinstance(op.gate, cirq.PauliStringPhasorGate) and len(op.qubits) > 1
+        if (other := second.operation_at(op.qubits[0])) and (twin := twin_of(op, other))
+    ]
+    if not twins:
+        return None
+    qubits = [qubit for twin in twins for qubit in twin.qubits]
+    first, second = (moment.without_operations_touching(qubits) for moment in (first, second))
+    return first.with_operations(twins), second
 
 
 def _kind(moment: cirq.Moment) -> object:

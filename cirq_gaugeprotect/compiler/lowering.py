@@ -10,7 +10,8 @@ import cirq
 import networkx as nx
 
 from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
-from cirq_gaugeprotect.compiler import factorization, networks
+from cirq_gaugeprotect.circuits.strings import string_power
+from cirq_gaugeprotect.compiler import factorization, networks, paulis
 from cirq_gaugeprotect.compiler.gate_sets import A, B, count_two_qubit, pair_unitary, synthesize
 from cirq_gaugeprotect.compiler.single_qubit import Rotation, rotation_of
 
@@ -67,7 +68,11 @@ class Lowering:
     def _simplify(self, op: cirq.Operation, couplers: nx.Graph) -> Iterator[cirq.Operation]:
         """Numeric gates on one qubit or two coupled ones, and symbolic powers of Z."""
         width, gate = len(op.qubits), op.gate
-        if width == 2 and not couplers.has_edge(*op.qubits):
+        if width > 1 and (power := string_power(op)):
+            if not (power.is_product or paulis.is_connected(op.qubits, couplers)):
+                self.routed.append(op)
+            pieces = paulis.rotation(power, couplers)
+        elif width == 2 and not couplers.has_edge(*op.qubits):
             if not isinstance(gate, PairGate):
                 self.routed.append(op)
             path = nx.shortest_path(couplers, *op.qubits, weight="length")
@@ -75,6 +80,8 @@ class Lowering:
             pieces = [*swaps, op.with_qubits(*path[-2:]), *swaps[::-1]]
         elif width == 0:
             return
+        elif isinstance(gate, paulis.TwinGate):
+            pieces = paulis.twin_rotation(gate, op.qubits, couplers)
         elif gate == cirq.CNOT:
             pieces = [cirq.H(op.qubits[1]), cirq.CZ(*op.qubits), cirq.H(op.qubits[1])]
         elif width <= 2 and cirq.has_unitary(op):
