@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import collections
 import functools
-import itertools
 from collections.abc import Iterable, Sequence
 
 import cirq
 import networkx as nx
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, Z_LAYER_TAG
-from cirq_gaugeprotect.devices import ring_search
+from cirq_gaugeprotect.devices import clustering, embedding, interactions, ring_search
 from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
+from cirq_gaugeprotect.devices.interactions import Interactions, Pair, hop_bonds, is_chain
 from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
+
+__all__ = ["QubitMap", "hop_bonds", "neighbours", "place", "place_moments"]
 
 QubitMap = dict[cirq.Qid, cirq.GridQubit]
 
@@ -27,7 +27,7 @@ _Costs = tuple[tuple[object, float], ...]
 
 
 def place(model: GaugeModel, device: DeviceLike = "willow_pink", *, seed: int = 0) -> QubitMap:
-    """Chooses the ring or line with the least two-qubit, readout and decay error.
+    """Chooses the ring, line or patch with the least two-qubit, readout and decay error.
 
     The search is a heuristic, and the same seed gives the same result. A model that already lies
     along the device's couplers stays where it is, and a device's `layout` is followed.
@@ -40,20 +40,13 @@ def place(model: GaugeModel, device: DeviceLike = "willow_pink", *, seed: int = 
     Returns:
         The device qubit for each of `model.qubits`, in that order.
     """
-    edges = neighbours(checked_model(model))
-    return _place(model.qubits, edges, [], load_device(device), seed)
+    asked = interactions.of_model(checked_model(model))
+    return _place(model.qubits, asked, load_device(device), seed)
 
 
 def neighbours(model: GaugeModel) -> list[tuple[cirq.Qid, cirq.Qid]]:
     """The pairs of a model's qubits that a coupler must join."""
-    bonds = [term.qubits for layer in model.layers() for term in layer]
-    return [pair for bond in bonds for pair in itertools.pairwise(bond)]
-
-
-def hop_bonds(moments: Iterable[cirq.Moment]) -> list[tuple[cirq.Qid, cirq.Qid]]:
-    """The same for the hops of a circuit."""
-    hops = (op for moment in moments for op in moment if isinstance(op.gate, HopGate))
-    return [pair for op in hops for pair in itertools.pairwise(op.qubits)]
+    return interactions.of_model(model).needed
 
 
 def place_moments(
@@ -68,27 +61,12 @@ def place_moments(
     # A z layer lists the model's qubits in the model's order.
     first = [op.qubits[0] for op in ops if Z_LAYER_TAG in op.tags or MIDPOINT_TAG in op.tags]
     qubits = list(dict.fromkeys([*leading, *first, *sorted({q for op in ops for q in op.qubits})]))
-    hops = [op for op in ops if isinstance(op.gate, HopGate)]
-    others = collections.Counter(
-        (min(pair), max(pair))
-        for op in ops
-        if not isinstance(op.gate, HopGate | cirq.MeasurementGate | cirq.WaitGate)
-        and not (hops and isinstance(op.gate, PairGate))
-        for pair in itertools.pairwise(op.qubits)
-    )
-    return _place(
-        qubits, hop_bonds(distinct), [pair for pair, _ in others.most_common()], device, seed
-    )
+    return _place(qubits, interactions.of_moments(distinct), device, seed)
 
 
-def _place(
-    qubits: Sequence[cirq.Qid],
-    needed: Sequence[tuple[cirq.Qid, cirq.Qid]],
-    wanted: Sequence[tuple[cirq.Qid, cirq.Qid]],
-    device: Device,
-    seed: int,
-) -> QubitMap:
+def _place(qubits: Sequence[cirq.Qid], asked: Interactions, device: Device, seed: int) -> QubitMap:
     seed, couplers = _checks.integer("seed", seed, minimum=0), device.couplers
+    needed, wanted = asked.needed, list(asked.wanted)
     if device.layout is not None:
         layout = _checks.items("layout", device.layout, len(qubits), "qubit of the circuit")
         given = dict(zip(qubits, layout, strict=True))
@@ -106,7 +84,11 @@ def _place(
                     "which no usable coupler joins. List the qubits along the ring or line."
                 )
         return given
-    if all(q in couplers for q in qubits) and all(couplers.has_edge(*e) for e in needed or wanted):
+    if (
+        all(qubit in couplers for qubit in qubits)
+        and all(couplers.has_edge(*pair) for pair in needed or wanted)
+        and (needed or all(nx.is_connected(couplers.subgraph(group)) for group in asked.groups))
+    ):
         return {q: q for q in qubits}  # type: ignore[misc]
     pairs = [frozenset(pair) for pair in needed or wanted]
     if device.grid.metadata.qubit_pairs.issuperset(pairs):
@@ -117,13 +99,32 @@ def _place(
             f"The circuit has {len(qubits)} qubits, and {device.name} has {len(couplers)} usable "
             "ones. Use fewer sites or a larger device."
         )
+    wanted = [pair for pair, _ in asked.as_pairs(qubits).most_common()]
+    if not is_chain([*needed, *wanted]) and not (needed and is_chain(needed)):
+        return _patch(qubits, asked, device, seed) or _along(qubits, needed, wanted, device, seed)
+    chain = _along(qubits, needed, wanted, device, seed)
+    if len(nx.Graph(needed)) == len(qubits) or all(
+        couplers.has_edge(chain[a], chain[b]) for a, b in wanted
+    ):
+        return chain
+    return _patch(qubits, asked, device, seed) or chain
+
+
+def _along(
+    qubits: Sequence[cirq.Qid],
+    needed: Sequence[Pair],
+    wanted: Sequence[Pair],
+    device: Device,
+    seed: int,
+) -> QubitMap:
+    """Places the qubits along a ring or a line, and those that it leaves over beside it."""
     chain, closed = _backbone(qubits, needed, wanted)
     found = _search(*_costs(device), len(chain), closed, seed)
     if found is None:
         dead = len(device.dead_couplers)
         raise ValueError(
             f"Found no {'ring' if closed else 'line'} of {len(chain)} qubits among the "
-            f"{len(couplers)} usable qubits of {device.name}. Use fewer sites"
+            f"{len(device.couplers)} usable qubits of {device.name}. Use fewer sites"
             f"{' or an open chain' * closed}, exclude less, or give a layout."
             + f" Couplers with no two-qubit metric are not used: {dead} here."
             * bool(dead)
@@ -131,6 +132,41 @@ def _place(
     qubit_map = dict(zip(chain, found, strict=True))
     _attach(qubit_map, qubits, nx.Graph([*needed, *wanted]), device)
     return {qubit: qubit_map[qubit] for qubit in qubits}
+
+
+def _patch(
+    qubits: Sequence[cirq.Qid], asked: Interactions, device: Device, seed: int
+) -> QubitMap | None:
+    """Places any graph. None if it does not fit but its hops can have a ring or line."""
+    index, size = {qubit: i for i, qubit in enumerate(qubits)}, len(qubits)
+    on_qubits, on_couplers = _costs(device)
+    spot = {qubit: (qubit.row, qubit.col) for qubit in device.couplers}
+    chip = nx.Graph()
+    chip.add_nodes_from((spot[q], {"cost": round(1e9 * cost)}) for q, cost in on_qubits)
+    for (a, b), cost in on_couplers:  # type: ignore[misc]
+        chip.add_edge(spot[a], spot[b], cost=round(1e9 * cost))  # type: ignore[has-type]
+    own = tuple((q.row, q.col) for q in qubits if isinstance(q, cirq.GridQubit))
+
+    def embed(
+        pairs: Iterable[Pair], groups: Iterable[Sequence[cirq.Qid]] = ()
+    ) -> embedding.Shape | None:
+        edges = sorted({(index[min(pair)], index[max(pair)]) for pair in pairs})
+        sets = sorted(tuple(index[qubit] for qubit in group) for group in groups)
+        pattern = embedding.Pattern(size, tuple(edges), tuple(sets))
+        return embedding.embed(pattern, chip, own if len(own) == size else None)
+
+    shape, gates = embed([*asked.needed, *asked.wanted], asked.groups), asked.as_pairs(qubits)
+    if shape is None and not asked.needed:
+        counts = {(index[a], index[b]): count for (a, b), count in sorted(gates.items())}
+        shape = clustering.cluster(size, counts, chip, seed)
+    elif shape is None and not is_chain(asked.needed):
+        shape = embed(asked.needed) if gates else None
+        if shape is None:
+            raise ValueError(
+                f"Found no place for this lattice of {size} qubits on {device.name} that gives "
+                "each hop its couplers. Use fewer sites, exclude less, or give a layout."
+            )
+    return {q: cirq.GridQubit(*shape[index[q]]) for q in qubits} if shape else None
 
 
 def _dead(a: cirq.Qid, b: cirq.Qid, device: Device) -> str:
@@ -143,13 +179,13 @@ def _backbone(
     wanted: Sequence[tuple[cirq.Qid, cirq.Qid]],
 ) -> tuple[list[cirq.Qid], bool]:
     """The qubits in the order of a ring or a line that serves the most gates, and if it closes."""
-    graph = nx.Graph()
+    graph, busy = nx.Graph(), len(nx.Graph([*needed, *wanted]))
     graph.add_nodes_from(qubits)
     for index, (a, b) in enumerate([*needed, *wanted]):
         if graph.has_edge(a, b) or graph.degree(a) == 2 or graph.degree(b) == 2:
             continue
         part = nx.node_connected_component(graph, a)
-        if b in part and len(part) % 2 == 0 and (index < len(needed) or len(part) == len(qubits)):
+        if b in part and len(part) % 2 == 0 and (index < len(needed) or len(part) == busy):
             graph.add_edge(a, b)
             return _walk(graph, next(q for q in qubits if q in part), qubits), True
         if b not in part:

@@ -1,0 +1,90 @@
+"""What a model or a circuit asks of the couplers."""
+
+from __future__ import annotations
+
+import collections
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import cirq
+import networkx as nx
+
+from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
+from cirq_gaugeprotect.circuits.layers import layer_moments
+from cirq_gaugeprotect.circuits.strings import string_power
+from cirq_gaugeprotect.theory.model import GaugeModel
+
+Pair = tuple[cirq.Qid, cirq.Qid]
+
+
+class Interactions(NamedTuple):
+    """The multi-qubit gates, as placement sees them.
+
+    Attributes:
+        needed: The pairs of qubits that a coupler must join.
+        wanted: How many other gates act on each pair.
+        groups: How many Pauli rotations act on each set of over two qubits, which they need
+            connected in any way.
+    """
+
+    needed: list[Pair]
+    wanted: collections.Counter[Pair]
+    groups: collections.Counter[tuple[cirq.Qid, ...]]
+
+    def as_pairs(self, order: Sequence[cirq.Qid]) -> collections.Counter[Pair]:
+        """`wanted`, and a tree for each group: of pairs in use, or else close in cyclic `order`."""
+        result, index = self.wanted.copy(), {qubit: i for i, qubit in enumerate(order)}
+        needed = {(min(pair), max(pair)) for pair in self.needed}
+
+        def rank(pair: Pair) -> tuple[bool, int, int]:
+            gap = abs(index[pair[0]] - index[pair[1]])
+            return pair not in result and pair not in needed, min(gap, len(order) - gap), gap
+
+        for group in sorted(self.groups, key=len):
+            parts = nx.utils.UnionFind()
+            for a, b in sorted(itertools.combinations(group, 2), key=rank):
+                if parts[a] != parts[b]:
+                    parts.union(a, b)
+                    result[a, b] += 2 * self.groups[group]
+        return result
+
+
+def of_moments(moments: Iterable[cirq.Moment]) -> Interactions:
+    """Each distinct moment counts once, so that a circuit's placement is that of its repeats."""
+    distinct = list(dict.fromkeys(moments))
+    result = Interactions(hop_bonds(distinct), collections.Counter(), collections.Counter())
+    for op in (op for moment in distinct for op in moment if len(op.qubits) > 1):
+        if isinstance(op.gate, HopGate | cirq.MeasurementGate | cirq.WaitGate):
+            continue
+        power = string_power(op)
+        if (power and power.is_product) or (result.needed and isinstance(op.gate, PairGate)):
+            continue
+        if power and len(op.qubits) > 2:
+            result.groups[tuple(power.paulis)] += 1
+        else:
+            result.wanted.update((min(pair), max(pair)) for pair in itertools.pairwise(op.qubits))
+    return result
+
+
+def of_model(model: GaugeModel) -> Interactions:
+    """Terms that run along a ring or a line need it. Any others ask what their gates do."""
+    bonds = [term.qubits for layer in model.layers() for term in layer]
+    pairs = [pair for bond in bonds for pair in itertools.pairwise(bond)]
+    if is_chain(pairs):
+        return Interactions(pairs, collections.Counter(), collections.Counter())
+    return of_moments(layer_moments(model.layers(), 0.1234))  # A time that makes no gate special.
+
+
+def hop_bonds(moments: Iterable[cirq.Moment]) -> list[Pair]:
+    """The pairs of qubits that a coupler must join for the hops of a circuit."""
+    hops = (op for moment in moments for op in moment if isinstance(op.gate, HopGate))
+    return [pair for op in hops for pair in itertools.pairwise(op.qubits)]
+
+
+def is_chain(pairs: Iterable[Pair]) -> bool:
+    """Whether the pairs form lines, or a single ring of even length."""
+    graph = nx.Graph(list(pairs))
+    if any(degree > 2 for _, degree in graph.degree):
+        return False
+    return all(len(cycle) == len(graph) and len(graph) % 2 == 0 for cycle in nx.cycle_basis(graph))
