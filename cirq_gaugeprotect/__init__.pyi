@@ -59,6 +59,8 @@ from .simulation.continuous import evolve as evolve
 from .simulation.digital import simulate as simulate
 from .simulation.trajectory import Trajectory as Trajectory
 from .simulation.truncation import TruncationWarning as TruncationWarning
+from .theory.angles import AngleChoice as AngleChoice
+from .theory.angles import choose_angles as choose_angles
 from .theory.compliance import SequenceReport as SequenceReport
 from .theory.compliance import check_sequence as check_sequence
 from .theory.compliance import is_compliant as is_compliant

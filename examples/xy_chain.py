@@ -17,7 +17,7 @@ step = cirq.Circuit(
 circuit = cirq.Circuit(cirq.X.on_each(qubits[::2])) + step * steps
 number = gp.Symmetry([sum((1 - cirq.Z(q)) / 2 for q in qubits)], target_sector=[4])
 
-# The field changes the number by one, so an angle of π reverses its effect in every other step.
+# The field changes the number by one, so `protect` chooses π, which reverses it every other step.
 options = {
     "after": "stray field",
     "context": cirq.TransformerContext(tags_to_ignore=("stray field",)),
@@ -25,7 +25,7 @@ options = {
 variants = {
     "bare": circuit,
     "random": gp.protect_randomly(circuit, number, seed=1, **options),
-    "protected": gp.protect(circuit, number, np.pi, **options),
+    "protected": gp.protect(circuit, number, errors=cirq.X, **options),
 }
 violation = {
     name: gp.sample_violation(variant, number, 50_000, sampler=cirq.Simulator(seed=1))

@@ -29,11 +29,11 @@ circuit = cirq.Circuit(cirq.H.on_each(links)) + step * steps
 gauss = [cirq.X(links[j - 1]) * cirq.Z(matter[j]) * cirq.X(links[j]) for j in range(sites)]
 generators = [(1 - g) / 2 for g in gauss]
 
-# One error breaks one stabiliser and the other breaks two; 2π/3 is far from resonant for both.
+# One error breaks one stabiliser and the other two, so `protect` looks for angles that suit both.
 protected = gp.protect(
     circuit,
     generators,
-    2 * np.pi / 3,
+    errors=[*map(cirq.X, matter), *map(cirq.Z, links)],
     after=range(len(step), len(circuit), len(step)),
     context=cirq.TransformerContext(tags_to_ignore=("error",)),
 )

@@ -14,14 +14,16 @@ from cirq_gaugeprotect.circuits.step_check import Steps
 from cirq_gaugeprotect.circuits.step_check import SymmetryWarning as SymmetryWarning
 from cirq_gaugeprotect.circuits.step_ends import StepEnds, step_ends, step_spans
 from cirq_gaugeprotect.circuits.trotter import Z_LAYER_TAG
+from cirq_gaugeprotect.theory.angles import ErrorsLike, angles_for, listed_errors
 from cirq_gaugeprotect.theory.symmetry import ConstraintsLike, commuting_sums, involved_qubits
 
 
 def protect(
     circuit: cirq.AbstractCircuit,
     generators: ConstraintsLike,
-    angles: cirq.TParamVal | Sequence[cirq.TParamVal],
+    angles: cirq.TParamVal | Sequence[cirq.TParamVal] | None = None,
     *,
+    errors: ErrorsLike | None = None,
     after: StepEnds = Z_LAYER_TAG,
     start: int | None = None,
     check: bool = True,
@@ -37,7 +39,9 @@ def protect(
         circuit: Left unchanged.
         generators: Commuting `cirq.PauliSum`s, a `Symmetry` or a model.
         angles: V δt c_k for each generator, or one for all. They may be symbols. It is best if
-            each error changes Σ angle·generator by about π.
+            each error changes Σ angle·generator by about π. By default `choose_angles` finds
+            them, for the same sector as the check.
+        errors: The likely errors, for that choice. By default X, Y and Z on each qubit.
         after: The last moment of each step: a list of indices, or a tag that those moments or
             one of their operations carry. By default the z layers of our first-order steps.
         start: The first moment of the first step, for the check. By default the first step is as
@@ -49,20 +53,38 @@ def protect(
         context: Operations with its `tags_to_ignore` are neither changed nor checked.
 
     Warns:
-        UserWarning: If the kick is a global phase for some generator, or if a part of the circuit
-            looks like a step and gets no kick.
+        UserWarning: If the kick is a global phase for some generator, if a part of the circuit
+            looks like a step and gets no kick, or if no angles suppress some of the `errors`.
     """
     sums = commuting_sums(generators)
-    listed = angles if isinstance(angles, Iterable) else [angles] * len(sums)
-    values = [
-        _checks.parameter("An angle", a)
-        for a in _checks.items("angles", listed, len(sums), "generator")
-    ]
-    both = {inverted: kicks.make_kick(sums, values, inverted) for inverted in (False, True)}
+    values: list[cirq.TParamVal] = []
+    if angles is None:
+        likely = listed_errors(errors, generators, sums)
+    elif errors is not None:
+        raise ValueError("errors serves to choose the angles. Give angles or errors, not both.")
+    else:
+        listed = angles if isinstance(angles, Iterable) else [angles] * len(sums)
+        values += [
+            _checks.parameter("An angle", a)
+            for a in _checks.items("angles", listed, len(sums), "generator")
+        ]
+
+    def kicks_for(steps: Steps) -> Callable[[bool], kicks.Kick]:
+        if angles is None:
+            choice = angles_for(sums, steps.targets, likely)
+            values.extend(choice.angles)
+            if choice.unsuppressed:
+                _checks.warn(
+                    f"{choice.caveat()} Twirling or decoupling may help against them. Leave them "
+                    "out of `errors`, or pass the angles of choose_angles, to go without this note."
+                )
+        return [kicks.make_kick(sums, values, inverted) for inverted in (False, True)].__getitem__
+
     result = _transform(
-        "protect", both.__getitem__, circuit, generators, sums, after, start, check, context
+        "protect", kicks_for, circuit, generators, sums, after, start, check, context
     )
-    kicks.warn_if_trivial(sums, values)
+    if angles is not None:
+        kicks.warn_if_trivial(sums, values)
     return result
 
 
@@ -94,12 +116,12 @@ def protect_randomly(
         return kicks.make_kick(sums, applied[-1][1], inverted)
 
     name = "protect_randomly"
-    return _transform(name, draw, circuit, generators, sums, after, start, check, context)
+    return _transform(name, lambda _: draw, circuit, generators, sums, after, start, check, context)
 
 
 def _transform(
     name: str,
-    next_kick: Callable[[bool], kicks.Kick],
+    kicks_for: Callable[[Steps], Callable[[bool], kicks.Kick]],
     circuit: cirq.AbstractCircuit,
     model: ConstraintsLike,
     generators: Sequence[cirq.PauliSum],
@@ -119,6 +141,7 @@ def _transform(
     steps = Steps(moments, spans, model, generators, {*ignored, cirq.VirtualTag()})
     if check:
         steps.check(min(ends))
+    next_kick = kicks_for(steps)
 
     # Cirq's decorator passes on keywords only, so it goes around this and not around `protect`.
     def transformer(
