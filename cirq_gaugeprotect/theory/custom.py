@@ -12,7 +12,7 @@ import cirq
 import numpy as np
 
 from cirq_gaugeprotect import _checks, _limits
-from cirq_gaugeprotect.theory.model import GaugeModel, checked_qubits, parse_bits
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_qubits, checked_sector, parse_bits
 from cirq_gaugeprotect.theory.spectra import why_impossible
 from cirq_gaugeprotect.theory.splitting import Splitter, commutes, in_order
 from cirq_gaugeprotect.theory.symmetry import commuting_sums
@@ -69,14 +69,10 @@ class CustomModel(GaugeModel):
         order = checked_qubits(sorted(support) if qubits is None else qubits)
         if missing := support - set(order):
             raise ValueError(f"qubits lacks {_checks.quote(sorted(missing))}. List every qubit.")
-        sector = (0,) * len(laws) if target_sector is None else target_sector
         self._freeze(
             terms=sums,
             generators=laws,
-            target_sector=tuple(
-                _checks.integer("Each entry of target_sector", value)
-                for value in _checks.items("target_sector", sector, len(laws), "generator")
-            ),
+            target_sector=checked_sector(target_sector, len(laws), "generator"),
             qubits=order,
             named=named,  # `observables` is a method of every model.
             states=tuple(

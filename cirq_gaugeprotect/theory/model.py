@@ -192,6 +192,12 @@ def checked_qubits(
     return entries
 
 
+def checked_sector(sector: Sequence[int] | None, count: int, per: str) -> tuple[int, ...]:
+    """Zeros by default."""
+    entries = _checks.items("target_sector", (0,) * count if sector is None else sector, count, per)
+    return tuple(_checks.integer("Each entry of target_sector", value) for value in entries)
+
+
 def parse_bits(bits: str | Sequence[int], width: int) -> tuple[int, ...]:
     """Reads a bit per qubit from a string, which may hold spaces, or from a sequence."""
     given = "".join(bits.split()) if isinstance(bits, str) else bits

@@ -8,14 +8,15 @@ from typing import Any, Self
 
 import cirq
 
-from cirq_gaugeprotect import _checks, _limits
-from cirq_gaugeprotect.theory.model import GaugeModel, checked_qubits
+from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.theory.chain import Chain, checked_size
+from cirq_gaugeprotect.theory.model import GaugeModel, checked_qubits, checked_sector
 from cirq_gaugeprotect.theory.terms import Hop, Pair, Strings, Term
 
 _SPIN = {"up": 1, "down": -1}
 
 
-class QuantumLinkModel(GaugeModel):
+class QuantumLinkModel(Chain):
     """The U(1) quantum link model of arXiv:2007.00668, as a ring or an open chain.
 
         H₀  = Σ J (σ⁻_j τ⁺_{j,j+1} σ⁻_{j+1} + h.c.) + (μ/2) σᶻ_j + (χ/2) (−1)^j τᶻ_{j,j+1}
@@ -36,10 +37,8 @@ class QuantumLinkModel(GaugeModel):
             "down". Both are down by default; an up field freezes its end.
     """
 
-    num_sites: int
     coupling: cirq.TParamVal
     mass: cirq.TParamVal
-    periodic: bool
     staggered_field: cirq.TParamVal
     boundary_fields: tuple[str, str] | None
 
@@ -55,14 +54,7 @@ class QuantumLinkModel(GaugeModel):
         target_sector: Sequence[int] | None = None,
         boundary_fields: Sequence[str] | None = None,
     ) -> None:
-        num_sites = _limits.SITES.checked("num_sites", num_sites, minimum=2)
-        periodic = _checks.flag("periodic", periodic)
-        if periodic and num_sites % 2:
-            raise ValueError(
-                f"A ring needs an even num_sites, got {num_sites}. "
-                f"Use {num_sites + 1}, or turn periodic off for an open chain."
-            )
-        sector = (0,) * num_sites if target_sector is None else target_sector
+        num_sites, periodic = checked_size(num_sites, periodic)
         self._freeze(
             num_sites=num_sites,
             coupling=_checks.parameter("coupling", coupling),
@@ -70,10 +62,7 @@ class QuantumLinkModel(GaugeModel):
             periodic=periodic,
             qubits=checked_qubits(qubits, 2 * num_sites - (not periodic)),
             staggered_field=_checks.parameter("staggered_field", staggered_field),
-            target_sector=tuple(
-                _checks.integer("Each entry of target_sector", value)
-                for value in _checks.items("target_sector", sector, num_sites, "site")
-            ),
+            target_sector=checked_sector(target_sector, num_sites, "site"),
             boundary_fields=_checked_boundary(boundary_fields, periodic),
         )
         if any(self.target_sector) and not self._sector_exists():
@@ -85,24 +74,12 @@ class QuantumLinkModel(GaugeModel):
 
     def replace(self, **changes: Any) -> Self:
         """Returns a copy with some arguments changed. Defaults follow a change of size."""
-        if changes.keys() & {"num_sites", "periodic"}:
-            if self.qubits == checked_qubits(None, len(self.qubits)):
-                changes.setdefault("qubits", None)
-            if not any(self.target_sector):
-                changes.setdefault("target_sector", None)
-            if changes.get("periodic"):
-                changes.setdefault("boundary_fields", None)
+        if changes.get("periodic"):
+            changes.setdefault("boundary_fields", None)
         return super().replace(**changes)
 
-    @property
-    def matter_qubits(self) -> tuple[cirq.Qid, ...]:
-        """The qubits of sites 1 … L."""
-        return self.qubits[0::2]
-
-    @property
-    def link_qubits(self) -> tuple[cirq.Qid, ...]:
-        """The qubits of links (1,2), (2,3), …"""
-        return self.qubits[1::2]
+    def _pair_error(self, ends: tuple[cirq.Qid, cirq.Qid], weight: float) -> Term:
+        return Pair(ends, coefficient=weight)
 
     def named_state(self, name: str = "vacuum") -> str:
         """Returns the bitstring of a named state in the target sector.
@@ -128,13 +105,7 @@ class QuantumLinkModel(GaugeModel):
 
     def state_with_particles(self, sites: Sequence[int]) -> str:
         """Returns the bitstring with particles on `sites` (from 1) that obeys Gauss's law."""
-        occupied = [
-            _checks.integer("A site", site, 1) for site in _limits.SITES.listed("sites", sites)
-        ]
-        if max(occupied, default=0) > self.num_sites:
-            raise ValueError(
-                f"There is no site {_checks.number(max(occupied))}: num_sites is {self.num_sites}."
-            )
+        occupied = self._checked_sites(sites)
         states = self._solve_gauss_law(set(occupied))
         if not states:
             raise ValueError(
@@ -143,13 +114,6 @@ class QuantumLinkModel(GaugeModel):
                 "sites in turn."
             )
         return states[0]
-
-    def _bonds(self) -> list[tuple[cirq.Qid, cirq.Qid, cirq.Qid]]:
-        matter = self.matter_qubits
-        return [
-            (matter[i], link, matter[(i + 1) % self.num_sites])
-            for i, link in enumerate(self.link_qubits)
-        ]
 
     def generator_terms(self) -> list[Term]:
         generators = []
@@ -173,42 +137,12 @@ class QuantumLinkModel(GaugeModel):
             for j, q in enumerate(self.link_qubits, start=1)
         ]
 
-    def local_error_layers(
-        self, link_weights: Sequence[float] | None, pair_weights: Sequence[float] | None
-    ) -> list[list[Term]]:
-        bonds = self._bonds()
-        ones = [1.0] * len(bonds)
-        links = _checks.items("link_weights", link_weights or ones, len(bonds), "link")
-        ends = _checks.items("pair_weights", pair_weights or ones, len(bonds), "link")
-        flips = [Term((b,), (("X", 1.0),), w) for (_, b, _), w in zip(bonds, links, strict=True)]
-        pairs: list[Term] = [
-            Pair((a, c), coefficient=w) for (a, _, c), w in zip(bonds, ends, strict=True)
-        ]
-        return [flips, pairs[1::2], pairs[0::2]]
-
-    def observables(self) -> dict[str, list[Term]]:
-        return {
-            "matter_density": [Term((q,), (("I", 0.5), ("Z", 0.5))) for q in self.matter_qubits],
-            "electric_field": [Term((q,), (("Z", 1.0),)) for q in self.link_qubits],
-        }
-
-    def averaged(self) -> tuple[str, ...]:
-        return ("matter_density",)
-
     @functools.cached_property
     def skeleton(self) -> GaugeModel:
         return self.replace(coupling=1, mass=0, staggered_field=0)
 
     def is_uniform_ring(self) -> bool:
         return self.periodic and not any(self.target_sector)
-
-    def cells(self, qubits: Sequence[cirq.Qid]) -> set[int]:
-        """A cell is a matter site with the link to its right."""
-        cells, size = sorted({self.position[qubit] // 2 for qubit in qubits}), self.num_sites
-        # Starting at one cell, the last to be reached is the one before it.
-        ends = range(len(cells) if self.periodic else 1)
-        length, start = min(((cells[k - 1] - cells[k]) % size, cells[k]) for k in ends)
-        return {(start + k) % size for k in range(length + 1)}
 
     def _end_links(self) -> list[tuple[int, int]]:
         """The spins that the links left of site 1 and right of site L can have together."""
