@@ -140,6 +140,11 @@ class OverRotationNoise(_Miscalibration):
 
     def _affected(self, moments: Iterable[cirq.Moment]) -> tuple[list[cirq.Moment], _Places]:
         result, name = unrolled(moments), type(self).__name__
+        if not hop_terms(self.model):
+            raise ValueError(
+                f"This {type(self.model).__name__} has no HopGate for {name} to turn. Scale the "
+                "model's own couplings instead."
+            )
         places: _Places = {}
         foreign, others = [], []
         for index, moment in enumerate(result):
