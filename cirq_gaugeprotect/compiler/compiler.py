@@ -5,26 +5,30 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
 import cirq
 import networkx as nx
 
 from cirq_gaugeprotect import _checks
+from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
 from cirq_gaugeprotect.circuits.steps import restore_tags
 from cirq_gaugeprotect.circuits.strings import string_power
 from cirq_gaugeprotect.circuits.tags import find_marks
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
-from cirq_gaugeprotect.compiler import compensation, duration, echoes, single_qubit
+from cirq_gaugeprotect.compiler import compensation, duration, echoes, routing, single_qubit
 from cirq_gaugeprotect.compiler.fusion import fused
 from cirq_gaugeprotect.compiler.lowering import Lowering, Pulse
+from cirq_gaugeprotect.compiler.networks import BondGate
 from cirq_gaugeprotect.compiler.resources import Resources, count_resources
 from cirq_gaugeprotect.compiler.scheduling import Lowered, Scheduler
 from cirq_gaugeprotect.devices.device import Device, DeviceLike, QubitLike, load_device
 from cirq_gaugeprotect.devices.placement import QubitMap, place_moments
 
 _AS_THEY_ARE = cirq.MeasurementGate | cirq.ResetChannel | cirq.WaitGate
+_Stretch = tuple[cirq.Moment, ...]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +37,8 @@ class CompiledCircuit:
 
     Attributes:
         circuit: Native gates on device qubits, with the measurement keys of the input.
-        qubit_map: The device qubit of each qubit of the input. No gate changes it.
+        qubit_map: The device qubit of each qubit of the input, at the start, at the end and at
+            each measurement.
         device: What it was compiled for.
     """
 
@@ -66,8 +71,9 @@ def compile_circuit(
 
     The unitary stays the same up to a global phase, and symbols and measurement keys survive.
     Your own gates may stand anywhere. Between qubits that end up apart they are routed with
-    swaps, and a warning says so. A qubit's consecutive pulses merge into one, unless some of them
-    cancel or one is an echo in a wait: those all stay, each at its time. Tags are dropped.
+    swaps, which are undone later, and a warning says so. A qubit's consecutive pulses merge into
+    one, unless some of them cancel or one is an echo in a wait: those all stay, each at its time
+    unless they are routed. Tags are dropped.
 
     Args:
         circuit: Unitary gates, measurements, resets and waits.
@@ -158,16 +164,17 @@ class Compiler:
         along = dict.fromkeys(zip(order, order[1:] + order[:1], strict=True), 0.999)
         nx.set_edge_attributes(couplers, along, "length")
         self._lowering = Lowering(device.native.gate, couplers)
-        self._scheduler = Scheduler(
-            list(qubit_map.values()), device.native.gate, functools.cache(self._lower)
-        )
+        self._router = routing.Router(device.native.gate, couplers)
+        self._lowered = functools.cache(self._lower)
+        self._scheduler = Scheduler(list(qubit_map.values()), device.native.gate, self._lowered)
+        self._distant: set[cirq.Moment] = set()
         self._valid: set[cirq.Operation] = set()
 
     def compile(self, moments: Iterable[cirq.Moment]) -> CompiledCircuit:
         moments = fused(
             _measure_last(echoes.marked(list(moments))), across_z_layers=not self._keep_z_layers
         )
-        output = self._scheduler.schedule(moments)
+        output = self._scheduler.schedule(self._with_stretches(moments))
         unseen = {op for moment in set(output) for op in moment} - self._valid
         for op in unseen:
             self._device.grid.validate_operation(op)
@@ -181,8 +188,39 @@ class Compiler:
         circuit = cirq.Circuit.from_moments(*output)
         return CompiledCircuit(circuit, dict(self._qubit_map), self._device)
 
-    def _lower(self, moment: cirq.Moment) -> Lowered:
+    def _with_stretches(self, moments: list[cirq.Moment]) -> Sequence[cirq.Moment | _Stretch]:
+        """Joins moments where routing them together beats swaps there and back for each gate."""
+        lowered = {moment: self._lowered(moment) for moment in dict.fromkeys(moments)}
+        if self._distant.isdisjoint(lowered):
+            return moments
+        # Our own gates are made, and compensated, for the qubits that they were placed on. A
+        # stretch ends with its Trotter step, so that each step is routed once and all are alike.
+        fixed = {
+            moment
+            for moment, parts in lowered.items()
+            if parts.finished
+            or any(isinstance(op.gate, HopGate | PairGate | BondGate) for op in moment)
+            or any({Z_LAYER_TAG, MIDPOINT_TAG}.intersection(op.tags) for op in moment)
+        }
+
+        @functools.cache
+        def choose(stretch: _Stretch) -> Sequence[cirq.Moment | _Stretch]:
+            if stretch[0] in fixed or self._distant.isdisjoint(stretch):
+                return stretch
+            apart = [p for m in stretch for variants in lowered[m].operations for p in variants[0]]
+            ((together,),) = self._lowered(stretch).operations
+            return [stretch] if routing.size(together) < routing.size(apart) else stretch
+
+        groups = itertools.groupby(moments, fixed.__contains__)
+        return [part for _, group in groups for part in choose(tuple(group))]
+
+    def _lower(self, moment: cirq.Moment | _Stretch) -> Lowered:
+        if isinstance(moment, tuple):
+            moved = {m: m.transform_qubits(self._qubit_map) for m in set(moment)}  # type: ignore[arg-type]
+            pulses = self._router.route(op for m in moment for op in moved[m])
+            return Lowered([[pulses]], {}, cirq.Moment())
         operations, pinned, finished = [], {}, []
+        known = len(self._lowering.routed)
         for op in moment:
             if cirq.control_keys(op):
                 raise ValueError(f"Cannot compile {op}: the devices take no classical control.")
@@ -209,6 +247,8 @@ class Compiler:
                         f"{_brief(op)} cannot be compiled: no path of usable couplers joins its "
                         f"qubits on {list(placed.qubits)}. Give a connected layout."
                     ) from None
+        if len(self._lowering.routed) > known:
+            self._distant.add(moment)
         return Lowered(operations, pinned, cirq.Moment(finished))
 
     def _variants(self, op: cirq.Operation) -> list[list[Pulse]]:

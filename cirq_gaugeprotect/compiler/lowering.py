@@ -17,10 +17,14 @@ from cirq_gaugeprotect.compiler.single_qubit import Rotation, rotation_of
 
 
 class Pulse(NamedTuple):
-    """A rotation of one qubit or, with no rotation, the native gate on two."""
+    """A rotation of one qubit or, with no rotation, the native gate on two.
+
+    A rotation that `is_kept` merges with no other.
+    """
 
     qubits: tuple[cirq.Qid, ...]
     rotation: Rotation | None = None
+    is_kept: bool = False
 
 
 class Lowering:
@@ -53,15 +57,23 @@ class Lowering:
             for qubits in (op.qubits, op.qubits[::-1])
         ]
 
+    def pulses(self, ops: Sequence[cirq.Operation]) -> list[Pulse]:
+        """For operations that may be joined."""
+        return self._lower(ops, self._couplers)
+
+    def runs(self, ops: Sequence[cirq.Operation], couplers: nx.Graph) -> list[list[cirq.Operation]]:
+        """The operations as single gates, and runs of gates on one of these couplers."""
+        simple = [piece for op in ops for piece in self._simplify(op, couplers)]
+        return [run for run in _runs(simple) if run]
+
     def _cheapest(self, op: cirq.Operation, couplers: nx.Graph) -> list[Pulse]:
         options = (self._lower(ops, couplers) for ops in networks.candidates(op))
         return min(options, key=lambda pulses: sum(pulse.rotation is None for pulse in pulses))
 
     def _lower(self, ops: Sequence[cirq.Operation], couplers: nx.Graph) -> list[Pulse]:
-        simple = [piece for op in ops for piece in self._simplify(op, couplers)]
         return [
             Pulse(op.qubits, rotation_of(op.gate) if len(op.qubits) == 1 else None)  # type: ignore[arg-type]
-            for run in _runs(simple)
+            for run in self.runs(ops, couplers)
             for op in self._synthesize(run)
         ]
 
@@ -75,9 +87,7 @@ class Lowering:
         elif width == 2 and not couplers.has_edge(*op.qubits):
             if not isinstance(gate, PairGate):
                 self.routed.append(op)
-            path = nx.shortest_path(couplers, *op.qubits, weight="length")
-            swaps = [cirq.SWAP(*pair) for pair in itertools.pairwise(path[:-1])]
-            pieces = [*swaps, op.with_qubits(*path[-2:]), *swaps[::-1]]
+            pieces = _there_and_back(op, nx.shortest_path(couplers, *op.qubits, weight="length"))
         elif width == 0:
             return
         elif isinstance(gate, paulis.TwinGate):
@@ -117,6 +127,15 @@ class Lowering:
     def _native(self, run: list[cirq.Operation], pair: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         ops = synthesize(self._gate, pair_unitary(run, pair))
         return [op.transform_qubits({A: pair[0], B: pair[1]}) for op in ops if op.qubits]
+
+
+def _there_and_back(op: cirq.Operation, path: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+    """Swaps one qubit towards the other. Four CNOTs reach across the last, where they serve."""
+    swaps = [cirq.SWAP(*pair) for pair in itertools.pairwise(path[:-1])]
+    a, b, c = path[-3:]
+    if op.gate in (cirq.CNOT, cirq.CZ):
+        return [*swaps[:-1], *[cirq.CNOT(a, b), op.with_qubits(b, c)] * 2, *swaps[:-1][::-1]]
+    return [*swaps, op.with_qubits(b, c), *swaps[::-1]]
 
 
 def _runs(ops: Sequence[cirq.Operation]) -> Iterator[list[cirq.Operation]]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import cirq
 
@@ -54,23 +54,23 @@ class Scheduler:
     Args:
         qubits: The device qubits in use.
         gate: The native two-qubit gate.
-        lower: Turns a moment into pulses.
+        lower: Turns a moment, or a stretch of them, into pulses.
     """
 
     def __init__(
         self,
         qubits: Sequence[cirq.Qid],
         gate: cirq.Gate,
-        lower: Callable[[cirq.Moment], Lowered],
+        lower: Callable[[Any], Lowered],
     ) -> None:
         self._qubits, self._gate, self._lower = qubits, gate, lower
         self._index = {qubit: index for index, qubit in enumerate(qubits)}
         self._states = [_State((), (0,) * len(qubits), ((),) * len(qubits))]
         self._numbers = {self._states[0]: 0}
-        self._moves: dict[tuple[int, cirq.Moment], tuple[int, list[cirq.Moment]]] = {}
+        self._moves: dict[tuple[int, Hashable], tuple[int, list[cirq.Moment]]] = {}
         self._rendered: dict[tuple[_Entry, ...], list[cirq.Moment]] = {}
 
-    def schedule(self, moments: Iterable[cirq.Moment]) -> list[cirq.Moment]:
+    def schedule(self, moments: Iterable[Hashable]) -> list[cirq.Moment]:
         number, result = 0, []
         for moment in moments:
             if (number, moment) not in self._moves:
@@ -82,21 +82,28 @@ class Scheduler:
             result += output
         return result + self._flush(self._states[number])
 
-    def _advance(self, state: _State, moment: cirq.Moment) -> tuple[_State, list[cirq.Moment]]:
+    def _advance(self, state: _State, moment: Hashable) -> tuple[_State, list[cirq.Moment]]:
         layers, free, waiting = list(state.layers), list(state.free), list(state.waiting)
         operations, echoes, barrier = self._lower(moment)
+
+        def pin(qubit: cirq.Qid, run: Run, time: int) -> None:
+            i = self._index[qubit]
+            layers.extend([()] * (time + 1 - len(layers)))
+            layers[free[i]] += (_Entry((qubit,), (waiting[i],)),)
+            layers[time] += (_Entry((qubit,), (run,)),)
+            free[i], waiting[i] = time, ()
+
         now = max(free)
         for qubit, run in echoes.items():
-            i = self._index[qubit]
-            layers += [()] * (now + 1 - len(layers))
-            layers[free[i]] += (_Entry((qubit,), (waiting[i],)),)
-            layers[now] += (_Entry((qubit,), (run,)),)
-            free[i], waiting[i] = now, ()
+            pin(qubit, run, now)
         for variants in operations:
             for pulse in min(variants, key=lambda pulses: self._finish(pulses, free)):
                 where = [self._index[qubit] for qubit in pulse.qubits]
                 if pulse.rotation is not None:
-                    waiting[where[0]] += (pulse.rotation,)
+                    if pulse.is_kept:
+                        pin(pulse.qubits[0], (pulse.rotation,), free[where[0]])
+                    else:
+                        waiting[where[0]] += (pulse.rotation,)
                     continue
                 time = max(free[i] for i in where)
                 layers += [()] * (time + 1 - len(layers))
