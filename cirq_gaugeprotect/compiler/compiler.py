@@ -12,13 +12,13 @@ import cirq
 import networkx as nx
 
 from cirq_gaugeprotect import _checks
-from cirq_gaugeprotect.circuits.gates import HopGate, PairGate
+from cirq_gaugeprotect.circuits.gates import HopGate, PairGate, PenaltyGate
 from cirq_gaugeprotect.circuits.steps import restore_tags
 from cirq_gaugeprotect.circuits.strings import string_power
 from cirq_gaugeprotect.circuits.tags import find_marks
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.circuits.unrolling import unrolled
-from cirq_gaugeprotect.compiler import compensation, duration, echoes, routing, single_qubit
+from cirq_gaugeprotect.compiler import compensation, duration, echoes, layers, routing, single_qubit
 from cirq_gaugeprotect.compiler.fusion import fused
 from cirq_gaugeprotect.compiler.lowering import Lowering, Pulse
 from cirq_gaugeprotect.compiler.networks import BondGate
@@ -166,7 +166,9 @@ class Compiler:
         self._lowering = Lowering(device.native.gate, couplers)
         self._router = routing.Router(device.native.gate, couplers)
         self._lowered = functools.cache(self._lower)
-        self._scheduler = Scheduler(list(qubit_map.values()), device.native.gate, self._lowered)
+        self._abreast, self._earliest = (
+            Scheduler(order, device.native.gate, self._lowered, keeps) for keeps in (True, False)
+        )
         self._distant: set[cirq.Moment] = set()
         self._valid: set[cirq.Operation] = set()
 
@@ -174,7 +176,7 @@ class Compiler:
         moments = fused(
             _measure_last(echoes.marked(list(moments))), across_z_layers=not self._keep_z_layers
         )
-        output = self._scheduler.schedule(self._with_stretches(moments))
+        output = self._scheduled(self._with_stretches(moments))
         unseen = {op for moment in set(output) for op in moment} - self._valid
         for op in unseen:
             self._device.grid.validate_operation(op)
@@ -187,6 +189,19 @@ class Compiler:
             routed.clear()
         circuit = cirq.Circuit.from_moments(*output)
         return CompiledCircuit(circuit, dict(self._qubit_map), self._device)
+
+    def _scheduled(self, parts: Sequence[cirq.Moment | _Stretch]) -> list[cirq.Moment]:
+        """Keeps the user's layers of two-qubit gates.
+
+        Moments that mix them with single-qubit gates are mostly of Cirq's packing and not of the
+        user's design, so those are not worth a deeper circuit.
+        """
+        output = self._abreast.schedule(parts)
+        layered = (m for m in set(parts) if isinstance(m, cirq.Moment) and self._lowered(m).abreast)
+        if any(len(op.qubits) == 1 for moment in layered for op in moment):
+            options = output, self._earliest.schedule(parts)
+            return min(options, key=lambda each: sum(bool(layers.coupled_pairs(m)) for m in each))
+        return output
 
     def _with_stretches(self, moments: list[cirq.Moment]) -> Sequence[cirq.Moment | _Stretch]:
         """Joins moments where routing them together beats swaps there and back for each gate."""
@@ -220,6 +235,7 @@ class Compiler:
             pulses = self._router.route(op for m in moment for op in moved[m])
             return Lowered([[pulses]], {}, cirq.Moment())
         operations, pinned, finished = [], {}, []
+        abreast: list[cirq.Qid] = []
         known = len(self._lowering.routed)
         for op in moment:
             if cirq.control_keys(op):
@@ -247,9 +263,11 @@ class Compiler:
                         f"{_brief(op)} cannot be compiled: no path of usable couplers joins its "
                         f"qubits on {list(placed.qubits)}. Give a connected layout."
                     ) from None
+                if len(op.qubits) == 2 and not isinstance(op.gate, PairGate | PenaltyGate):
+                    abreast += placed.qubits * any(p.rotation is None for p in operations[-1][0])
         if len(self._lowering.routed) > known:
             self._distant.add(moment)
-        return Lowered(operations, pinned, cirq.Moment(finished))
+        return Lowered(operations, pinned, cirq.Moment(finished), abreast)
 
     def _variants(self, op: cirq.Operation) -> list[list[Pulse]]:
         variants = self._lowering.variants(op)

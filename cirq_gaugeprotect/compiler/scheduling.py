@@ -41,11 +41,13 @@ class Lowered(NamedTuple):
         operations: The variants of each unitary operation.
         echoes: Pulses that stay by themselves, and wait for all gates of earlier moments.
         finished: Operations such as measurements, which follow all gates so far.
+        abreast: The qubits of gates that start in the same layer.
     """
 
     operations: list[list[list[Pulse]]]
     echoes: dict[cirq.Qid, Run]
     finished: cirq.Moment
+    abreast: Sequence[cirq.Qid] = ()
 
 
 class Scheduler:
@@ -55,6 +57,7 @@ class Scheduler:
         qubits: The device qubits in use.
         gate: The native two-qubit gate.
         lower: Turns a moment, or a stretch of them, into pulses.
+        keeps_abreast: Whether a gate waits for those that are to start with it.
     """
 
     def __init__(
@@ -62,7 +65,9 @@ class Scheduler:
         qubits: Sequence[cirq.Qid],
         gate: cirq.Gate,
         lower: Callable[[Any], Lowered],
+        keeps_abreast: bool,
     ) -> None:
+        self._keeps_abreast = keeps_abreast
         self._qubits, self._gate, self._lower = qubits, gate, lower
         self._index = {qubit: index for index, qubit in enumerate(qubits)}
         self._states = [_State((), (0,) * len(qubits), ((),) * len(qubits))]
@@ -84,7 +89,7 @@ class Scheduler:
 
     def _advance(self, state: _State, moment: Hashable) -> tuple[_State, list[cirq.Moment]]:
         layers, free, waiting = list(state.layers), list(state.free), list(state.waiting)
-        operations, echoes, barrier = self._lower(moment)
+        operations, echoes, barrier, abreast = self._lower(moment)
 
         def pin(qubit: cirq.Qid, run: Run, time: int) -> None:
             i = self._index[qubit]
@@ -96,6 +101,10 @@ class Scheduler:
         now = max(free)
         for qubit, run in echoes.items():
             pin(qubit, run, now)
+        if self._keeps_abreast:
+            start = max((free[self._index[qubit]] for qubit in abreast), default=0)
+            for qubit in abreast:
+                free[self._index[qubit]] = start
         for variants in operations:
             for pulse in min(variants, key=lambda pulses: self._finish(pulses, free)):
                 where = [self._index[qubit] for qubit in pulse.qubits]
