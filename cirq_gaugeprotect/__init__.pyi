@@ -85,6 +85,7 @@ from .theory.search import find_compliant_sequence as find_compliant_sequence
 from .theory.symmetry import Symmetry as Symmetry
 from .theory.theorem import TheoremBounds as TheoremBounds
 from .theory.theorem import theorem_bounds as theorem_bounds
+from .theory.z2 import Z2Model as Z2Model
 from .theory.zeno import Leak as Leak
 from .theory.zeno import LeakReport as LeakReport
 from .theory.zeno import ResonanceWarning as ResonanceWarning

@@ -22,13 +22,6 @@ VALUES = [
     gp.QuantumLinkModel(
         2, 0.5, T, False, qubits=cirq.GridQubit.rect(1, 3), boundary_fields=["up", "down"]
     ),
-    gp.CustomModel(
-        [cirq.X(cirq.q(0)) + 1, 0.5 * cirq.Z(cirq.q(0)) * cirq.Z(cirq.q(1))],
-        [cirq.X(cirq.q(0)) * cirq.X(cirq.q(1))],
-        [-1],
-        observables={"spin": [cirq.X(cirq.q(1))]},
-        states={"left": "10"},
-    ),
     gp.LocalError(0.1, link_weights=[1, 2]),
     gp.ExtremeError(T),
     gp.PauliSumError(0.1, cirq.X(cirq.q(0)) * cirq.Z(cirq.q(1)) + 2 * cirq.Y(cirq.q(1))),
@@ -43,6 +36,14 @@ VALUES = [
     gp.Symmetry([cirq.X(cirq.q(0)) * cirq.X(cirq.q(1)) + 1], [2]),
     gp.ReadoutCalibration([0.01, 0.02], [0.03, 0.04], shots=1000),
     gp.Mitigation(twirling=4),
+    gp.Z2Model(3, T, periodic=False, field=0.6, target_sector=[0, 1, 0]),
+    gp.CustomModel(
+        [cirq.X(cirq.q(0)) + 1, 0.5 * cirq.Z(cirq.q(0)) * cirq.Z(cirq.q(1))],
+        [cirq.X(cirq.q(0)) * cirq.X(cirq.q(1))],
+        [-1],
+        observables={"spin": [cirq.X(cirq.q(1))]},
+        states={"left": "10"},
+    ),
 ]
 
 
@@ -58,7 +59,8 @@ def test_round_trips(value):
 
 
 def test_the_stored_sample_of_version_1_opens():
-    assert cirq.read_json(SAMPLES / "values_v1.json") == VALUES
+    names = "values_v1.json", "models_v1.json"
+    assert [value for name in names for value in cirq.read_json(SAMPLES / name)] == VALUES
 
 
 def test_the_sample_has_every_kind_of_value():

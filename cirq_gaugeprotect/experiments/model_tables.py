@@ -12,11 +12,13 @@ from cirq_gaugeprotect import _checks, _limits, _toml
 from cirq_gaugeprotect.theory.custom import CustomModel
 from cirq_gaugeprotect.theory.model import GaugeModel
 from cirq_gaugeprotect.theory.quantum_link import QuantumLinkModel
+from cirq_gaugeprotect.theory.z2 import Z2Model
 
 _CHAIN = ["coupling", "mass", "periodic", "target_sector"]
 # The required and the optional keys of each kind.
 _KINDS = {
     "quantum_link": (["num_sites"], [*_CHAIN, "staggered_field", "boundary_fields"]),
+    "z2": (["num_sites"], [*_CHAIN, "field"]),
     "custom": (["num_qubits", "terms", "generators"], ["target_sector", "observables", "states"]),
 }
 
@@ -32,7 +34,9 @@ def read_model(content: Any) -> GaugeModel:
             f"kind = {owner!r}."
         )
     table = _toml.table(table, *_KINDS[kind])
-    return _custom(table) if kind == "custom" else QuantumLinkModel(**table)
+    if kind == "custom":
+        return _custom(table)
+    return Z2Model(**table) if kind == "z2" else QuantumLinkModel(**table)
 
 
 def _custom(table: dict[str, Any]) -> CustomModel:
