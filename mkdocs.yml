@@ -4,6 +4,7 @@ theme:
 nav:
   - Tutorial: index.md
   - Guides:
+      - models.md
       - circuits.md
       - any-circuit.md
       - protection.md
