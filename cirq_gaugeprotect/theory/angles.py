@@ -126,12 +126,15 @@ def _leaks(
             leaves = move.changes.any(axis=0)
             if (acts & ~leaves).any():
                 unsuppressed.append(cirq.PauliSum.from_pauli_strings([s for s, _ in part]))
-            for state in np.flatnonzero(acts & leaves):
-                change = move.changes[:, state]
-                change = change * np.sign(change[change != 0][0])
-                pairs = zip(move.generators, change.tolist(), strict=True)
+            if not (leaking := acts & leaves).any():
+                continue
+            changes, kinds = np.unique(move.changes[:, leaking].T, axis=0, return_inverse=True)
+            shares = np.bincount(kinds.ravel(), amplitudes[leaking] ** 2) / len(amplitudes)
+            for change, share in zip(changes, shares, strict=True):
+                signed = change * np.sign(change[change != 0][0])
+                pairs = zip(move.generators, signed.tolist(), strict=True)
                 key = tuple((k, float(f"{value:.12g}")) for k, value in pairs if value)
-                leaks[key] += amplitudes[state] ** 2 * (change @ change) / len(amplitudes)
+                leaks[key] += share * (change @ change)
     return leaks, unsuppressed
 
 

@@ -18,7 +18,7 @@ from cirq_gaugeprotect.theory.measured_basis import Bits, MeasuredBasis, ones
 from cirq_gaugeprotect.theory.model import Constraints
 from cirq_gaugeprotect.theory.symmetry import Symmetry
 
-_NARROW, _ENOUGH_STATES, _MOST_STATES, _MOST_PARITIES = 12, 2**11, 2**17, 62
+_NARROW, _ENOUGH_STATES, _MOST_STATES, _MOST_PARITIES = 12, 2**12, 2**17, 62
 
 
 class TooWideError(ValueError):
@@ -141,11 +141,7 @@ class _States:
 
     def has_room(self, parities: int) -> bool:
         is_short = len(self._rows) + parities <= _MOST_PARITIES - 16
-        return (
-            is_short
-            and len(self.bits) <= _ENOUGH_STATES
-            and (len(self.bits) << parities <= _MOST_STATES)
-        )
+        return is_short and len(self.bits) << parities <= _ENOUGH_STATES
 
     def reduced(self, mask: int) -> tuple[int, int]:
         """What is left of a parity after those listed, and which of them that took."""

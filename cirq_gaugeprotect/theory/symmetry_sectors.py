@@ -16,7 +16,7 @@ from cirq_gaugeprotect.theory.sectors import Edge
 from cirq_gaugeprotect.theory.spectra import as_parities
 from cirq_gaugeprotect.theory.symmetry import Symmetry
 
-_NARROW, _WIDEST_MATRIX, _MOST_WORK, _LARGEST_VIOLATION = 12, 10, 2_000_000, 2**29
+_NARROW, _WIDEST_MATRIX, _MOST_WORK, _LARGEST_VIOLATION = 12, 10, 5_000_000, 2**29
 
 # The unfinished strings that are −1 so far, and the sums so far of the unfinished generators.
 _State = tuple[int, tuple[tuple[int, int], ...]]
@@ -104,8 +104,8 @@ def _by_parities(sums: Sequence[dict[int, int]]) -> list[list[Edge]]:
         for source, states in enumerate(nodes):
             for bit in fresh[k]:
                 states = frozenset(chosen(s, bit, value) for s in states for value in (0, 1))
-                _require(work := work + len(states))
-            _require(work := work + len(states))
+                _require(work := work + _size(states))
+            _require(work := work + _size(states))
             reached = collections.defaultdict(set)
             for signs, totals in states:
                 rest = tuple(pair for pair in totals if pair[0] != k)
@@ -116,6 +116,11 @@ def _by_parities(sums: Sequence[dict[int, int]]) -> list[list[Edge]]:
         layers.append(edges)
         nodes = list(numbers)
     return layers
+
+
+def _size(states: frozenset[_State]) -> int:
+    """All states of a node have the same unfinished generators."""
+    return len(states) * (3 + len(next(iter(states))[1]))
 
 
 def _require(work: int) -> None:
