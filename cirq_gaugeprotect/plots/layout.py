@@ -20,6 +20,8 @@ def plot_layout(
     qubit_map: Mapping[cirq.Qid, cirq.GridQubit],
     device: DeviceLike = "willow_pink",
     ax: Axes | None = None,
+    *,
+    links: bool = True,
 ) -> Axes:
     """Draws the chip, its couplers shaded by their error, and the qubits in use.
 
@@ -27,9 +29,10 @@ def plot_layout(
 
     Args:
         qubit_map: From `place`, or the `qubit_map` of a result. Its qubits are numbered in
-            order from 0, so in a model even numbers are matter sites and odd ones links.
+            order from 0, so in a ring or a chain even numbers are matter sites and odd ones links.
         device: The device that it was made for.
         ax: Where to draw. A new figure by default.
+        links: Tell matter sites from links in that way. Turn it off for any other lattice.
     """
     device, used = load_device(device), list(qubit_map.values())
     if foreign := set(used) - device.grid.metadata.qubit_set:
@@ -54,8 +57,9 @@ def plot_layout(
     for label, qubits, style in (
         ("unused", set(graph) - set(used), {"color": "0.8", "s": 25}),
         ("excluded", device.exclude_qubits, {"color": "k", "marker": "x"}),
-        ("matter (even)", used[0::2], {"color": COLORS[True], "s": 130}),
-        ("link (odd)", used[1::2], {"color": COLORS[False], "marker": "s", "s": 110}),
+        ("in use", [] if links else used, {"color": COLORS[True], "s": 130}),
+        ("matter (even)", used[0::2] * links, {"color": COLORS[True], "s": 130}),
+        ("link (odd)", used[1::2] * links, {"color": COLORS[False], "marker": "s", "s": 110}),
     ):
         if qubits:
             ax.scatter(*zip(*_points(qubits), strict=True), label=label, zorder=3, **style)

@@ -8,6 +8,7 @@ import sympy
 from matplotlib.figure import Figure
 
 import cirq_gaugeprotect as gp
+from cirq_gaugeprotect.experiments import tuning
 
 Q = cirq.LineQubit.range(6)  # A Z₂ chain of three sites, and a spin that no generator acts on.
 X, Y, Z = cirq.X, cirq.Y, cirq.Z
@@ -155,6 +156,19 @@ def test_an_error_that_depends_on_a_free_qubit_is_found():
     assert gp.check_zeno(model, [1, 0, 0], error)
 
 
+def test_tuning_for_a_device_compiles_the_same_step_in_the_measured_basis():
+    quench = problem("X")[0].replace(protection=None)
+    turn, step = cirq.Circuit(cirq.H(Q[1]), cirq.H(Q[3])), gp.trotter_step(quench, DT)
+    tuned = cirq.Circuit(tuning._around_z_layer(quench, DT, 1))
+    assert np.allclose(tuned.unitary(Q), (turn + step + turn).unitary(Q))
+
+
+def test_a_layout_need_not_tell_matter_from_links():
+    placed = dict(zip(Q[:2], cirq.GridQubit.rect(1, 2, top=5, left=5), strict=True))
+    ax = gp.plot_layout(placed, ax=Figure().subplots(), links=False)
+    assert ax.get_legend_handles_labels()[1][-2:] == ["unused", "in use"]
+
+
 A, B = Q[:2]
 
 
@@ -171,6 +185,7 @@ A, B = Q[:2]
         (lambda: chain("Z", observables={"time": Z(A)}), "Rename"),
         (lambda: gp.Quench(chain("Z", states=None)[0]), "initial state of 6 bits"),
         (lambda: cirq.Circuit(X(A)).with_noise(gp.OverRotationNoise(chain("Z")[0])), "no HopGate"),
+        (lambda: gp.tune_protection(problem("Z")[0], DT, 1, device="weber"), "Leave device out"),
         (lambda: gp.Quench(chain("Z")[0], gp.LocalError(0.1)), "PauliSumError"),
         (lambda: gp.Quench(chain("Z")[0], gp.ExtremeError(0.1)), "PauliSumError"),
     ],
