@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import networkx as nx
 
@@ -14,9 +14,16 @@ _RESTARTS, _MOVES_PER_QUBIT = 3, 600
 
 
 def cluster(
-    size: int, gates: Mapping[tuple[int, int], int], chip: nx.Graph, seed: int
+    size: int,
+    gates: Mapping[tuple[int, int], int],
+    chip: nx.Graph,
+    seed: int,
+    rivals: Iterable[Shape],
 ) -> Shape | None:
-    """Connected spots, from annealing on the gates' distances. None if the chip has too few."""
+    """Connected spots, from annealing on the gates' distances unless one of `rivals` is better.
+
+    None if the chip has too few.
+    """
     whole = max(nx.connected_components(chip), key=len)
     if len(whole) < size:
         return None
@@ -26,6 +33,7 @@ def cluster(
     distances = nx.floyd_warshall_numpy(graph).astype(int).tolist()
     generator = random.Random(seed)
     tries = [_anneal(size, gates, graph, distances, generator) for _ in range(_RESTARTS)]
+    tries += [list(map(spots.index, shape)) for shape in rivals if whole.issuperset(shape)]
 
     def length(places: list[int]) -> int:
         """Swaps stay among the circuit's own qubits."""

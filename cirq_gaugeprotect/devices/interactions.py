@@ -32,6 +32,12 @@ class Interactions(NamedTuple):
     wanted: collections.Counter[Pair]
     groups: collections.Counter[tuple[cirq.Qid, ...]]
 
+    def without_chords(self) -> Interactions:
+        """Without the pairs inside a group, such as an error's across a link. They stay close."""
+        inside = {pair for group in self.groups for pair in itertools.combinations(group, 2)}
+        rest = {pair: count for pair, count in self.wanted.items() if pair not in inside}
+        return self._replace(wanted=collections.Counter(rest))
+
     def as_pairs(self, order: Sequence[cirq.Qid]) -> collections.Counter[Pair]:
         """`wanted`, and a tree for each group: of pairs in use, or else close in cyclic `order`."""
         result, index = self.wanted.copy(), {qubit: i for i, qubit in enumerate(order)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterable, Sequence
 
@@ -12,10 +13,8 @@ from cirq_gaugeprotect import _checks
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, Z_LAYER_TAG
 from cirq_gaugeprotect.devices import clustering, embedding, interactions, ring_search
 from cirq_gaugeprotect.devices.device import Device, DeviceLike, load_device
-from cirq_gaugeprotect.devices.interactions import Interactions, Pair, hop_bonds, is_chain
+from cirq_gaugeprotect.devices.interactions import Interactions, Pair, is_chain
 from cirq_gaugeprotect.theory.model import GaugeModel, checked_model
-
-__all__ = ["QubitMap", "hop_bonds", "neighbours", "place", "place_moments"]
 
 QubitMap = dict[cirq.Qid, cirq.GridQubit]
 
@@ -156,9 +155,16 @@ def _patch(
         return embedding.embed(pattern, chip, own if len(own) == size else None)
 
     shape, gates = embed([*asked.needed, *asked.wanted], asked.groups), asked.as_pairs(qubits)
+    if shape is None and (fewer := asked.without_chords()) != asked:
+        return _place(qubits, fewer, device, seed)
     if shape is None and not asked.needed:
+        rivals = []
+        if len(gates) <= 1.25 * size:  # A ring with a few distant gates is best left one.
+            with contextlib.suppress(ValueError):
+                chain = _along(qubits, [], [pair for pair, _ in gates.most_common()], device, seed)
+                rivals.append(tuple(spot[qubit] for qubit in chain.values()))
         counts = {(index[a], index[b]): count for (a, b), count in sorted(gates.items())}
-        shape = clustering.cluster(size, counts, chip, seed)
+        shape = clustering.cluster(size, counts, chip, seed, rivals)
     elif shape is None and not is_chain(asked.needed):
         shape = embed(asked.needed) if gates else None
         if shape is None:

@@ -17,13 +17,8 @@ from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.circuits.trotter import trotter_circuit
 from cirq_gaugeprotect.compiler.compiler import moments_of
 from cirq_gaugeprotect.devices.device import Device
-from cirq_gaugeprotect.devices.placement import (
-    QubitMap,
-    hop_bonds,
-    neighbours,
-    place,
-    place_moments,
-)
+from cirq_gaugeprotect.devices.interactions import hop_bonds
+from cirq_gaugeprotect.devices.placement import QubitMap, neighbours, place, place_moments
 from cirq_gaugeprotect.experiments.columns import RESERVED
 from cirq_gaugeprotect.experiments.grids import sweep_values
 from cirq_gaugeprotect.experiments.signature import Signature, signature_of

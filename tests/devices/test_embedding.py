@@ -45,6 +45,16 @@ def test_a_lattice_of_hops_needs_no_swap():
     assert gp.compile_circuit(scrambled(circuit)).resources.two_qubit_gates == 17 * 7
 
 
+def test_a_models_own_lattice_is_placed_on_couplers():
+    bonds = list(lattice(2, 3))
+    terms = [
+        cirq.X(a) * cirq.X(b) * cirq.X(c) + cirq.Y(a) * cirq.X(b) * cirq.Y(c) for a, b, c in bonds
+    ]
+    parity = cirq.PauliString({q: cirq.Z for bond in bonds for q in bond[::2]})
+    found = gp.place(gp.CustomModel(terms, [cirq.PauliSum.wrap(parity)], [1]))
+    assert all(nx.is_connected(WILLOW.couplers.subgraph(map(found.get, bond))) for bond in bonds)
+
+
 def test_hops_that_fit_nowhere_are_refused():
     q = cirq.LineQubit.range(11)
     with pytest.raises(ValueError, match="no place for this lattice of 11 qubits"):
@@ -86,3 +96,13 @@ def test_a_ring_of_strings_lies_where_a_ring_of_hops_does():
     q = model.qubits
     circuit = cirq.Circuit(turn("XXX", [q[i - 2], q[i - 1], q[i]], 0.3) for i in range(0, 8, 2))
     assert gp.compile_circuit(circuit).qubit_map == gp.place(model)
+
+
+@pytest.mark.filterwarnings("ignore:.*routed with swaps")
+@pytest.mark.parametrize("width", [2, 3])
+def test_a_ring_with_a_gate_across_a_qubit_stays_a_ring(width):
+    q = cirq.LineQubit.range(8)
+    groups = [[q[i - k] for k in range(width)] for i in range(0, 8, width - 1)]
+    circuit = cirq.Circuit(turn("X" * width, group, 0.3) for group in groups)
+    compiled = gp.compile_circuit(circuit + cirq.Circuit(cirq.CZ(q[0], q[2])))
+    assert compiled.resources.two_qubit_gates <= 2 * 8 + 4
