@@ -21,8 +21,8 @@ def mps_seconds(blocks: Sequence[tuple[int, int, int]], steps: int, angle: float
     left, inner, right = np.array(blocks, float).T
 
     def step(bond: float) -> float:
-        a, b = np.minimum(left, bond), np.minimum(right, bond)
-        return float(np.sum(8e-4 + a * b * inner * (2e-8 + 4e-10 * np.sqrt(a * b))))
+        sizes = np.minimum(left, bond) * inner * np.minimum(right, bond)
+        return float(np.sum(1e-3 + 1.5e-7 * sizes + 3e-10 * sizes**1.5))
 
     # The bonds double in about every 0.8 / J, and so reach any limit within 16 such spans.
     span, seconds = 0.8 / max(angle, 1e-9), 0.0
@@ -34,7 +34,7 @@ def mps_seconds(blocks: Sequence[tuple[int, int, int]], steps: int, angle: float
 
 def mps_shot_seconds(tensors: int, bond: int, is_ring: bool) -> float:
     """On a ring, each shot carries a matrix through the last tensors."""
-    return tensors * (5e-7 + 1e-10 * bond**2) + is_ring * 3e-10 * bond**3
+    return tensors * (5e-7 + 1e-10 * bond**2) + is_ring * 5e-10 * bond**3
 
 
 def dense_seconds(size: int, is_complex: bool, num_times: int) -> float:

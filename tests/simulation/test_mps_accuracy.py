@@ -40,6 +40,18 @@ def test_a_wrong_density_is_flagged_where_the_law_holds():
     assert 0.05 < abs(run.matter_density[-1].mean() - 0.33354) < run.density_error[-1]
 
 
+def test_an_error_that_keeps_the_law_leaves_no_doubt_of_it():
+    model = gp.QuantumLinkModel(48)
+    run = gp.simulate(gp.Quench(model, gp.PauliSumError(0.3, model.hamiltonian())), 0.3, 8)
+    assert run.density_error[-1] > 0
+    assert not run.truncation_error.any()
+
+
+def test_a_violation_below_the_rounding_error_is_flagged():
+    with pytest.warns(gp.TruncationWarning):
+        gp.simulate(quench(48, 1e-30, 7.3), 0.2, 3, max_bond_dimension=16)
+
+
 def test_a_ring_is_folded_once_its_ends_meet():
     case = gp.Quench(gp.QuantumLinkModel(10))  # An endless chain's density is off by 0.09.
     run, exact = (gp.simulate(case, 0.4, 20, method=method) for method in ("mps", "sector"))

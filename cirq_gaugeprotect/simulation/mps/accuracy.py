@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cirq_gaugeprotect.simulation.mps.evolution import Record
+from cirq_gaugeprotect.simulation.mps.tensors import ROUNDING
 from cirq_gaugeprotect.simulation.observables import running_mean
 from cirq_gaugeprotect.simulation.truncation import TOLERATED
 
@@ -39,8 +40,7 @@ def from_weight(record: Record, fields: Fields) -> Errors:
     """From the weight that was dropped. It is close while that is small, and far too high later."""
     lost = np.minimum(2 * record.lost, 1)
     # At worst, all that the weighted state has lost were violations.
-    is_broken = record.rarities > 0
-    return Errors(running_mean(is_broken * lost / record.boosts), lost)
+    return Errors(running_mean(record.has_departed * (lost + ROUNDING) / record.boosts), lost)
 
 
 def from_loop(record: Record, fields: Fields) -> Errors:
@@ -61,7 +61,8 @@ def from_comparison(record: Record, fields: Fields, coarse: Fields) -> Errors:
     change = np.abs(mean - running_mean(coarse["violation"])) / np.maximum(mean, 1e-300)
     shift = np.abs(_watched(fields) - _watched(coarse)).max(axis=1)
     bound = from_weight(record, fields)
+    rounding = running_mean(record.has_departed * ROUNDING / record.boosts)  # Both passes share it.
     return Errors(
-        np.minimum(bound.violation, mean * _SAFETY * np.maximum.accumulate(change)),
+        np.minimum(bound.violation, mean * _SAFETY * np.maximum.accumulate(change) + rounding),
         np.minimum(bound.density, _SAFETY * np.maximum.accumulate(shift)),
     )

@@ -21,9 +21,10 @@ from cirq_gaugeprotect.theory.terms import Projectors
 
 _WIDEST_TERM, _WIDEST_BLOCK = 10, 15
 _EXACT_QUBITS = 17  # Up to here nothing need be dropped.
-_LONGEST_FOLD = 24  # Tensors. Folding squares the bond dimension, so a longer ring gains nothing.
+# Folding squares the bond dimension, so it helps only a short ring, or one with small bonds.
+_SHORT_RING, _LONGEST_FOLD, _SMALL_BOND = 12, 24, 64
 _USUAL = Cut(most=128, least=64, negligible=1e-6)
-_SECONDS_TO_IMPROVE = 300  # The most that a further pass may be forecast to take.
+_SECONDS_TO_IMPROVE = 180  # The most that a further pass may be forecast to take.
 _NEGLIGIBLE_EXCESS = 0.1  # Of `Errors.excess`: an error of ε of 0.5 %.
 
 
@@ -139,13 +140,14 @@ class MpsEngine:
         """What to try next, if there is need of more and time for it."""
         program, cut, fields = latest.evolution.program, latest.evolution.cut, latest.fields
         cutting, loop = latest.cutting.excess(fields), latest.loop.excess(fields)
-        may_fold = program.is_ring and len(program.layout) <= _LONGEST_FOLD
+        longest = _LONGEST_FOLD if latest.evolution.bond_dimension <= _SMALL_BOND else _SHORT_RING
+        may_fold = program.is_ring and len(program.layout) <= longest
         if may_fold and loop > max(_NEGLIGIBLE_EXCESS, cutting / 2):
             program = self._folded()
             cut = cut if self._given else cut._replace(most=2 * _USUAL.most, least=_USUAL.most)
             if _too_wide(program) is not None:
                 return None
-        elif self._given is None and cutting > max(loop, 0.5):
+        elif self._given is None and cutting > loop and cutting + loop > 1:
             cut = Cut(2 * cut.most, 2 * cut.least, cut.negligible / 10)
             if _bond_sizes(program, cut) == _bond_sizes(program, cut._replace(most=cut.least // 2)):
                 return None
@@ -196,4 +198,5 @@ def _memory(program: Program, cut: Cut) -> int:
 
 def _seconds(program: Program, cut: Cut, steps: int) -> float:
     angles = (abs(float(gate.coefficient)) for gate in program.gates if not gate.is_diagonal)
-    return cost.mps_seconds(_blocks(program, cut), steps, max(angles, default=0.0) * program.order)
+    speed = max(angles, default=0.0) * program.order * (1 + program.layout.is_folded)
+    return cost.mps_seconds(_blocks(program, cut), steps, speed)

@@ -16,7 +16,7 @@ from cirq_gaugeprotect.simulation.mps.state import State, Surroundings, marginal
 from cirq_gaugeprotect.simulation.mps.tensors import Cut
 from cirq_gaugeprotect.simulation.mps.unitary import Unitary
 from cirq_gaugeprotect.simulation.mps.weighting import Weighting
-from cirq_gaugeprotect.simulation.threads import share_out
+from cirq_gaugeprotect.simulation.threads import own_threads, share_out
 
 _LOOP_CHECKS = 12
 
@@ -28,14 +28,14 @@ class Record(NamedTuple):
         values: Of the observables.
         lost: The square of the sum of the amplitudes dropped so far, at the worst bond of each
             layer. They are summed because a small term can be cut off again and again in phase.
-        boosts: See `Weighting`, as for `rarities`.
+        boosts: See `Weighting`, as for `has_departed`.
         loops: The largest correlation so far at the distance of a ring's length.
     """
 
     values: np.ndarray
     lost: np.ndarray
     boosts: np.ndarray
-    rarities: np.ndarray
+    has_departed: np.ndarray
     loops: np.ndarray
 
 
@@ -54,6 +54,7 @@ class Evolution:
         self._weighted: Surroundings | None = None
         self._start = 0  # A bond that the last layer left alone.
 
+    @own_threads()
     def run(self, steps: int, bar: tqdm.tqdm) -> Record:
         program, rows, others = self.program, [], []
         checked = {steps - k * steps // _LOOP_CHECKS for k in range(_LOOP_CHECKS)}
@@ -65,15 +66,15 @@ class Evolution:
                 if number == 0:
                     loop = self._loop() if step in checked else np.nan
                     lost, weighting = self._amplitude**2, self._weighting
-                    others.append((lost, weighting.boost, weighting.rarity, loop))
+                    others.append((lost, weighting.boost, weighting.has_departed, loop))
                     rows.append(self._apply(layer, self.cut, is_measured=True))
                 else:
                     self._apply(layer, self.cut)
             bar.update(int(step < steps))
-        lost, boosts, rarities, loops = np.array(others).T
+        lost, boosts, departed, loops = np.array(others).T
         known = np.flatnonzero(~np.isnan(loops))  # A time takes the next check's value.
         loops = np.maximum.accumulate(loops[known])[known.searchsorted(np.arange(steps + 1))]
-        return Record(np.array(rows), lost, boosts, rarities, loops * (np.arange(steps + 1) > 0))
+        return Record(np.array(rows), lost, boosts, departed, loops * (np.arange(steps + 1) > 0))
 
     def settle(self, negligible: float) -> Surroundings:
         """The final state's surroundings. A ring first drops a weight of `negligible` a bond."""

@@ -34,8 +34,8 @@ class Span(NamedTuple):
 class Layout:
     """Tensor k holds `own[k]`, and its bond to the next holds `shared[k]`."""
 
-    def __init__(self, own: Sequence[Qubits], shared: Sequence[Qubits], may_wrap: bool) -> None:
-        self.own, self.shared, self._may_wrap = own, shared, may_wrap
+    def __init__(self, own: Sequence[Qubits], shared: Sequence[Qubits], is_folded: bool) -> None:
+        self.own, self.shared, self.is_folded = own, shared, is_folded
         groups = itertools.chain.from_iterable(zip(own, shared, strict=True))
         self._place = {qubit: place for place, group in enumerate(groups) for qubit in group}
 
@@ -57,13 +57,13 @@ class Layout:
             shared.append(self.shared[upper] + self.shared[lower - 1])
         own[0] += self.shared[-1]
         own[-1] += self.shared[size // 2 - 1] * (size % 2 == 0)
-        return Layout(own, [*shared[:-1], ()], may_wrap=False)
+        return Layout(own, [*shared[:-1], ()], is_folded=True)
 
     def span(self, term: Term) -> Span:
         """The fewest tensors for a term. Only a diagonal one may use their outer bonds' qubits."""
         places, around = sorted({self._place[q] for q in term.qubits}) or [0], 2 * len(self)
         low, high = places[0], places[-1]
-        for before, after in itertools.pairwise(places if self._may_wrap else ()):
+        for before, after in itertools.pairwise(() if self.is_folded else places):
             if before + around - after < high - low:
                 low, high = after, before + around
         if term.is_diagonal:
@@ -121,4 +121,4 @@ def layout_of(model: GaugeModel) -> Layout:
         size = len(run) if len(run) <= _MOST_OWN else 2
         own += [run[start : start + size] for start in range(0, len(run), size)]
         shared += [()] * (len(own) - len(shared))
-    return Layout(own, shared, may_wrap=True)
+    return Layout(own, shared, is_folded=False)

@@ -14,7 +14,7 @@ import numpy as np
 
 Bond = Sequence[slice]
 
-_ROUNDING = 1e-15  # The least squared singular value that a Gram matrix resolves.
+ROUNDING = 1e-15  # The least squared singular value that a Gram matrix resolves.
 
 
 class Cut(NamedTuple):
@@ -135,7 +135,7 @@ def split_last(
     dropped = max(
         min(int(tails.searchsorted(cut.negligible)), len(squares) - cut.least),
         int(tails.searchsorted(cut.negligible / 1000)),
-        int(np.count_nonzero(squares < _ROUNDING * total)),
+        int(np.count_nonzero(squares < ROUNDING * total)),
         len(squares) - cut.most,
     )
     is_kept = np.ones(len(squares), bool)

@@ -17,7 +17,7 @@ from cirq_gaugeprotect.theory.terms import Term
 # more spends the bonds on pairs of them, which are too rare to matter.
 SHARE = 0.04
 _MEMORY = 8  # Layers over which the share is averaged, since ε swings from step to step.
-_LARGEST_FACTOR = 1e4
+_LARGEST_FACTOR = 1e6
 
 
 class Weighting:
@@ -25,10 +25,12 @@ class Weighting:
 
     Attributes:
         rarity: About the share of violated generators without the factor.
+        has_departed: Whether any generator has been seen away from its initial value.
     """
 
     def __init__(self, program: Program, share: float) -> None:
         quench, self._share = program.quench, share
+        self.has_departed = False
         self._counts = program.departures[: program.cell]
         layers = [] if quench.error is None else quench.error.layers(quench.model)
         flips = [t for layer in layers for t in layer if isinstance(t, Term) and not t.is_diagonal]
@@ -64,6 +66,7 @@ class Weighting:
         counts = self._counts
         shares = [(p * counts[k]).sum() / max(counts[k].max(), 1) for k, p in probabilities.items()]
         if total := sum(shares):
+            self.has_departed = True
             # Where only a part of the lattice has errors, that part counts.
             share = sum(each**2 for each in shares) / total
             self.rarity += (share / boost - self.rarity) / _MEMORY
