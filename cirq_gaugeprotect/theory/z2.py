@@ -115,6 +115,10 @@ class Z2Model(Chain):
         ]
         return masses + [Term((q,), (("Z", 1.0),), self.field) for q in self.link_qubits]
 
+    def averaged(self) -> tuple[str, ...]:
+        """The mean density is conserved, so it is the field that shows the dynamics."""
+        return ("matter_density", "electric_field")
+
     def _pair_error(self, ends: tuple[cirq.Qid, cirq.Qid], weight: float) -> Term:
         return Term(ends, (("XX", 0.5), ("YY", 0.5)), weight)
 

@@ -60,6 +60,11 @@ def test_a_protected_step_takes_six_gates_a_hop(device, gate_set):
     assert compiled.resources.two_qubit_gates == 6 * 4
 
 
+def test_tables_hold_the_mean_field():
+    run = gp.simulate(gp.Quench(gp.Z2Model(4), initial_state="10101010"), 0.2, 1)
+    assert run.table.electric_field.tolist() == pytest.approx([1, 1])
+
+
 def test_a_file_names_it(tmp_path):
     path = tmp_path / "z2.toml"
     path.write_text(
