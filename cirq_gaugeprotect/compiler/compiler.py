@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -17,10 +16,10 @@ from cirq_gaugeprotect.circuits.steps import restore_tags
 from cirq_gaugeprotect.circuits.strings import string_power
 from cirq_gaugeprotect.circuits.tags import find_marks
 from cirq_gaugeprotect.circuits.trotter import MIDPOINT_TAG, RETURN_TAG, Z_LAYER_TAG
-from cirq_gaugeprotect.circuits.unrolling import unrolled
 from cirq_gaugeprotect.compiler import compensation, duration, echoes, layers, routing, single_qubit
 from cirq_gaugeprotect.compiler.fusion import fused
 from cirq_gaugeprotect.compiler.lowering import Lowering, Pulse
+from cirq_gaugeprotect.compiler.moments import measured_last, moments_of
 from cirq_gaugeprotect.compiler.networks import BondGate
 from cirq_gaugeprotect.compiler.resources import Resources, count_resources
 from cirq_gaugeprotect.compiler.scheduling import Lowered, Scheduler
@@ -132,15 +131,6 @@ def can_compensate(device: Device, switch: str, cure: str = "") -> bool:
     return bool(device.rates.coherent)
 
 
-def moments_of(circuit: cirq.AbstractCircuit) -> list[cirq.Moment]:
-    """A user's circuit as the `Compiler` takes it."""
-    _checks.instance("circuit", circuit, cirq.AbstractCircuit, "a cirq.Circuit")
-    moments = list(map(_hashable, unrolled(circuit)))
-    for qubit in (q for moment in set(moments) for q in moment.qubits if q.dimension != 2):
-        raise ValueError(f"The circuit must act on qubits, but it acts on {qubit}.")
-    return moments
-
-
 class Compiler:
     """Compiles circuits for one placement, and shares the work between them.
 
@@ -174,7 +164,7 @@ class Compiler:
 
     def compile(self, moments: Iterable[cirq.Moment]) -> CompiledCircuit:
         moments = fused(
-            _measure_last(echoes.marked(list(moments))), across_z_layers=not self._keep_z_layers
+            measured_last(echoes.marked(list(moments))), across_z_layers=not self._keep_z_layers
         )
         output = self._scheduled(self._with_stretches(moments))
         unseen = {op for moment in set(output) for op in moment} - self._valid
@@ -282,39 +272,3 @@ def _brief(op: cirq.Operation) -> str:
         return f"The rotation about {cirq.PauliString(power.paulis)}"
     text = str(op)
     return text if "\n" not in text else f"The {type(op.gate).__name__} on {list(op.qubits)}"
-
-
-def _hashable(moment: cirq.Moment) -> cirq.Moment:
-    """Work is reused by hashing moments, so a gate with no hash is replaced by its matrix."""
-    with contextlib.suppress(TypeError):
-        hash(moment)
-        return moment
-    if len(moment) > 1:
-        return cirq.Moment(_hashable(cirq.Moment(op)) for op in moment)
-    (op,) = moment
-    if not cirq.has_unitary(op):
-        raise ValueError(f"Cannot compile {op.gate!s:.80}: it is not a unitary gate. Remove it.")
-    return cirq.Moment(cirq.MatrixGate(cirq.unitary(op)).on(*op.qubits))
-
-
-def _measure_last(moments: list[cirq.Moment]) -> list[cirq.Moment]:
-    """Gathers the terminal measurements in one final moment, as the hardware wants them."""
-    last: list[cirq.Operation] = []
-    busy: set[cirq.Qid] = set()
-    keys: set[str] = set()
-    everything = {qubit for moment in set(moments) for qubit in moment.qubits}
-    for index in range(len(moments) - 1, -1, -1):
-        measurements = [op for op in moments[index] if isinstance(op.gate, cirq.MeasurementGate)]
-        terminal = [
-            op
-            for op in measurements
-            if busy.isdisjoint(op.qubits) and cirq.measurement_key_name(op) not in keys
-        ]
-        busy |= moments[index].qubits
-        keys |= {cirq.measurement_key_name(op) for op in measurements}
-        if terminal:
-            last = terminal + last
-            moments[index] = cirq.Moment(op for op in moments[index] if op not in terminal)
-        if busy == everything:
-            break
-    return [*moments, cirq.Moment(last)]

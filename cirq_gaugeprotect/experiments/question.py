@@ -15,7 +15,7 @@ import cirq
 
 from cirq_gaugeprotect import _checks, _limits
 from cirq_gaugeprotect.circuits.trotter import trotter_circuit
-from cirq_gaugeprotect.compiler.compiler import moments_of
+from cirq_gaugeprotect.compiler.moments import moments_of
 from cirq_gaugeprotect.devices.device import Device
 from cirq_gaugeprotect.devices.interactions import hop_bonds
 from cirq_gaugeprotect.devices.placement import QubitMap, neighbours, place, place_moments
