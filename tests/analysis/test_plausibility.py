@@ -49,7 +49,7 @@ def test_every_estimator_warns_once_at_the_callers_line(call):
 def test_the_mean_and_spread_of_random_bits_are_exact():
     model = gp.QuantumLinkModel(4, periodic=False)
     values = np.diag(model.violation_operator().matrix(model.qubits)).real
-    assert plausibility._random_violation(model) == pytest.approx((values.mean(), values.std()))
+    assert plausibility.random_violation(model) == pytest.approx((values.mean(), values.std()))
 
 
 def test_the_margin_shrinks_with_the_shots():
