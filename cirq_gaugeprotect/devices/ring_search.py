@@ -132,9 +132,12 @@ def _anneal(
     # Costs are in units of an average qubit with its coupler. The price of a missing qubit follows
     # demand, so that the length hovers around its goal and the ring can crawl.
     price = 1.0
+    masks = [face.edges for face in faces]
     for pick, allowance in zip(picks, allowances, strict=True):
+        if not (shared := edges & masks[pick]):  # Most faces lie away from the ring.
+            continue
         face = faces[pick]
-        flip = face.flips.get(edges & face.edges)
+        flip = face.flips.get(shared)
         if flip is None or used & flip.entering:
             continue
         price += 0.004 * ((size < length) - (size > length))
