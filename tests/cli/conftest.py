@@ -1,6 +1,7 @@
 import pytest
 
 from cirq_gaugeprotect.cli.main import main
+from cirq_gaugeprotect.plots import report
 
 EXPERIMENT = """
 title = 'A simulation'
@@ -36,6 +37,12 @@ def write(tmp_path, monkeypatch):
         return name
 
     return write
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing an experiment's plots takes longer than all else in a small run."""
+    monkeypatch.setattr(report, "save_plots", lambda *arguments: ["no plot"])
 
 
 @pytest.fixture

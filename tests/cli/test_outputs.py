@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 from cirq_gaugeprotect.experiments import main_job, outputs
 from cirq_gaugeprotect.paper import reproduce
@@ -28,6 +29,8 @@ def plots_of_text(monkeypatch):
         path.write_text(" ".join(report.experiment.name for report in reports))
 
     monkeypatch.setattr(report, "save_plot", save)
+    monkeypatch.setattr(report, "map_sheet", lambda _: Figure(figsize=(0.1, 0.1)))
+    monkeypatch.setattr(report, "plot_layout", lambda *arguments, **options: None)
 
 
 def contents(folder="results"):

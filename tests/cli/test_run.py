@@ -92,6 +92,7 @@ def test_example_prints_a_shipped_file(capsys):
     assert capsys.readouterr().out == PAPER
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_reused_shots_and_a_seed_without_effect_are_told(write, command):
     first = command("run", write(device=True))
     assert "reused" not in first

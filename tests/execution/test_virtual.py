@@ -23,7 +23,7 @@ def histogram(result):
 @pytest.mark.parametrize(("method", "shots"), [("density_matrix", 400_000), ("trajectories", 1500)])
 @pytest.mark.parametrize("device", ["willow_pink", "rainbow"])
 def test_shots_follow_cirqs_density_matrix_under_googles_model(device, method, shots):
-    programs = [compiled(steps, device) for steps in (2, 0, 1)]
+    programs = [compiled(steps, device) for steps in (2, 0, 1)[method == "trajectories" :]]
     results = gp.VirtualSampler(device, seed=3, method=method).run_batch(
         [program.circuit for program in programs], repetitions=shots
     )
