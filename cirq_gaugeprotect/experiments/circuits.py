@@ -26,6 +26,7 @@ class Circuits:
     Attributes:
         qubit_map: The placement.
         companions: The measures' own circuits that go with each batch.
+        plain: Compiles the circuit of a label, with no measure's changes.
         staged: The measures' own circuits that run first, which need no compiling.
     """
 
@@ -54,7 +55,7 @@ class Circuits:
                 f"{run.directory} holds shots from the qubits {run.header['placement']!r:.200}, "
                 f"not from this layout. Use another directory.{destination.reassurance}"
             )
-        self._plain = functools.cache(self._compiled)
+        self.plain = functools.cache(self._compiled)
         self._sampled = {
             job.task.label
             for job in run.jobs
@@ -107,7 +108,7 @@ class Circuits:
                 f"{self._run.directory} began in version 1, which kept no circuits. The new shots "
                 "come from circuits with the same unitary, whose pulses may differ."
             )
-        moments = self._plain(task.label)
+        moments = self.plain(task.label)
         for measure in self._measures:
             moments = measure.rewrite(moments, task, self._device)
         return cirq.FrozenCircuit.from_moments(*moments)

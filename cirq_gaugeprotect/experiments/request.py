@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 import secrets
 
 import pandas as pd
@@ -17,6 +16,7 @@ from cirq_gaugeprotect.execution.destination import Destination
 from cirq_gaugeprotect.execution.jobs import Job, Task
 from cirq_gaugeprotect.execution.planning import Planner
 from cirq_gaugeprotect.execution.run_directory import Run
+from cirq_gaugeprotect.execution.virtual_engines import parts_of
 from cirq_gaugeprotect.experiments import identity, workload
 from cirq_gaugeprotect.experiments.circuits import Circuits
 from cirq_gaugeprotect.experiments.measures.measure import Measure, Variant
@@ -28,7 +28,7 @@ from cirq_gaugeprotect.experiments.question import Question
 from cirq_gaugeprotect.experiments.result import ExperimentResult
 from cirq_gaugeprotect.experiments.stage import Stage, check
 
-_MOST_QUBITS_FOR_INSTANCES = 10
+_FEW_QUBITS = 10
 
 
 class Request:
@@ -50,12 +50,14 @@ class Request:
         repetitions = _limits.REPETITIONS.checked("repetitions", repetitions, minimum=1)
         seed = secrets.randbits(32) if seed is None else _checks.integer("seed", seed, 0)
         self._mitigation = _resolved(mitigation, destination)
-        measures = self._mitigation.measures(_is_averaged(question, self._mitigation, destination))
-        self._wanted, self._seed = self._tasks(repetitions, measures), seed
-        workload.require_sane(
-            question, self._wanted, destination, any(m.reframes for m in measures)
-        )
+        if self._mitigation.noise_factors and not question.model.observables():
+            _checks.warn(
+                "This model names no observables, and ε is never extrapolated, so the table uses "
+                "no amplified shots. Leave noise_factors out, unless you analyse them yourself."
+            )
         self._run = run = identity.open_run(question, self._mitigation, destination)
+        measures, self._seed = self._mitigation.measures(self._is_averaged(repetitions)), seed
+        self._wanted = self._sane_tasks(repetitions, measures)
         self._states, self._stage = [job.state for job in run.jobs], None
         self._jobs: list[Job] = []
         self._due: list[Task] = []
@@ -68,6 +70,29 @@ class Request:
         else:
             self._plan_jobs(run, measures)
         self._warn_if_long(self._due)
+
+    def _is_averaged(self, repetitions: int) -> bool:
+        """Whether a virtual device takes all twirls at once, because one by one is too slow."""
+        mitigation, destination = self._mitigation, self.destination
+        if begun := [job.task for job in self._run.jobs if not job.task.owner]:
+            return any(AVERAGE in task.variant for task in begun)
+        is_able = destination.is_virtual and not (
+            destination.dry or mitigation.dynamical_decoupling
+        )
+        if not (is_able and mitigation.twirling):
+            return False
+        if len(self._question.model.qubits) + len(self._question.other_qubits) <= _FEW_QUBITS:
+            return bool(mitigation.noise_factors)
+        self._sane_tasks(repetitions, mitigation.measures(True))
+        plain = Circuits(self._question, (), self._run, destination, mitigation.placement)
+        # Wide circuits that branch need trajectories, which cannot average.
+        parts = (part for label in self._question.entries for part in parts_of(plain.plain(label)))
+        return all(part.is_chain or len(part.qubits) <= _FEW_QUBITS for part in parts)
+
+    def _sane_tasks(self, repetitions: int, measures: list[Measure]) -> dict[Task, int]:
+        wanted, is_reframed = self._tasks(repetitions, measures), any(m.reframes for m in measures)
+        workload.require_sane(self._question, wanted, self.destination, is_reframed)
+        return wanted
 
     def _plan_jobs(self, run: Run, measures: list[Measure]) -> None:
         destination, self._measures = self.destination, measures
@@ -167,16 +192,6 @@ class Request:
         steps = self._question.entries[task.label].columns.get("step", 0)
         circuit = self._circuits(task)
         duration.warn_if_long(f"The circuit {_checks.quote(task.label)}", circuit, device, steps)
-
-
-def _is_averaged(question: Question, mitigation: Mitigation, destination: Destination) -> bool:
-    """Whether a virtual device takes all twirls at once, because one by one would take too long."""
-    if destination.stored is not None and destination.stored.jobs:
-        return any(AVERAGE in job.task.variant for job in destination.stored.jobs)
-    degrees = collections.Counter(q for bond in set(map(frozenset, question.bonds)) for q in bond)
-    is_slow = len(question.model.qubits) > _MOST_QUBITS_FOR_INSTANCES or mitigation.noise_factors
-    is_chain = max(degrees.values(), default=0) <= 2 and not mitigation.dynamical_decoupling
-    return bool(destination.is_virtual and not destination.dry and is_slow and is_chain)
 
 
 def _resolved(mitigation: Mitigation | None, destination: Destination) -> Mitigation:

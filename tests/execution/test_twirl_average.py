@@ -56,3 +56,12 @@ def test_a_wide_twirled_run_says_that_it_is_an_average_and_stays_one(tmp_path):
     assert (result.table.shots[0], len(result.circuits(1))) == (200, 1)
     with pytest.raises(ValueError, match="Trajectories cannot average"):
         gp.VirtualSampler(method="trajectories").run(result.circuits(1)[0])
+
+
+def test_a_wide_circuit_that_branches_gets_real_instances():
+    patch = cirq.GridQubit.rect(3, 4, top=4, left=5)
+    pairs = [(a, b) for a, b in itertools.combinations(patch, 2) if a.is_adjacent(b)]
+    circuit, parity = cirq.Circuit(cirq.CZ.on_each(pairs)), gp.Symmetry([cirq.Z(patch[0])], [1])
+    result = gp.run_circuits({"patch": circuit}, parity, 2, mitigation=gp.Mitigation(twirling=2))
+    assert "averaged" not in result.where
+    assert len(result.circuits("patch")) == 2

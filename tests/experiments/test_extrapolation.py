@@ -81,3 +81,10 @@ def test_one_line_of_a_file_takes_the_full_mitigation(tmp_path):
     text = "[model]\nnum_sites = 4\n[evolution]\ndt = 0.4\nsteps = 1\n[device]\nname = 'weber'\n"
     (path := tmp_path / "full.toml").write_text(f"{text}[mitigation]\npreset = 'full'\nradius = 0")
     assert read_experiment(path).sampling["mitigation"] == gp.Mitigation.full().replace(radius=0)
+
+
+def test_factors_that_no_column_would_use_draw_a_warning():
+    a, b = cirq.LineQubit.range(2)
+    circuits, symmetry = {"one": cirq.Circuit(cirq.CZ(a, b))}, gp.Symmetry([cirq.Z(a)], [1])
+    with pytest.warns(UserWarning, match="names no observables"):
+        gp.plan_circuits(circuits, symmetry, mitigation=gp.Mitigation(noise_factors=[1, 3]))
