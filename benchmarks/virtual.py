@@ -33,11 +33,11 @@ def timed(sites, shots, method):
 
 
 def speed():
-    few, more = (in_new_process(timed, 6, shots, "trajectories")[0] for shots in (1, 11))
-    peer = few + (more - few) * SHOTS / 10
+    few, more = (in_new_process(timed, 6, shots, "trajectories")[0] for shots in (1, 301))
+    peer = few + (more - few) * SHOTS / 300
     for sites in (6, 48):
         time, peak, error = in_new_process(timed, sites, SHOTS, "auto")
-        ratio = f" qsim, scaled from 10 shots, takes {peer / time:.0f} × as long." * (sites == 6)
+        ratio = f" qsim, scaled from 300 shots, takes {peer / time:.0f} × as long." * (sites == 6)
         print(f"{2 * sites} qubits: {time:.1f} s, {peak:.0f} MiB, stated error {error:.2g}.{ratio}")
 
 
