@@ -40,7 +40,7 @@ def ours(quench, setting):
 
 
 def fused_step(quench):
-    """For the peers: three layers of matrices on three neighbours, as few as a step allows."""
+    """For quimb: three layers of matrices on three neighbours, as few as a step allows."""
     qubits, layers = quench.model.qubits, [{}, {}, {}]
     reached = dict.fromkeys(qubits, 0)
     for op in gp.trotter_step(quench, DT).all_operations():
@@ -82,29 +82,35 @@ def quimb(quench, cutoff):
             circuit.apply_gate_raw(matrix, range(first, first + 3))
         state, info, row = circuit.psi, dict(circuit.gate_opts["info"]), []
         for where, values in sites[::-1]:
-            density_matrix = state.partial_trace_to_dense_canonical(where, info=info)
+            density_matrix = state.partial_trace_canonical(where, info=info)
             row.append(values @ density_matrix.diagonal().real)
         rows.append(row)
     return summary(rows)
 
 
 def aer(quench, cutoff, lapack=True):
+    """It gets matrices on two qubits, because it does not truncate after one on three."""
     import qiskit
     import qiskit_aer
 
     circuit, sites = qiskit.QuantumCircuit(len(quench.model.qubits)), list(windows(quench.model))
     circuit.x([k for k, bit in enumerate(quench.initial_state) if bit == "1"])
-    step = [(k, qiskit.circuit.library.UnitaryGate(matrix)) for k, matrix in fused_step(quench)]
+    ops = cirq.decompose(gp.trotter_step(quench, DT), keep=lambda op: len(op.qubits) <= 2)
+    step = [
+        (qiskit.circuit.library.UnitaryGate(cirq.unitary(op)), [q.x for q in op.qubits])
+        for op in cirq.merge_k_qubit_unitaries(cirq.Circuit(ops), k=2).all_operations()
+        if op.qubits
+    ]
     for n in range(STEPS):
-        for first, gate in step:
-            circuit.append(gate, [first + 2, first + 1, first])  # Qiskit's first is the lowest.
+        for gate, where in step:
+            circuit.append(gate, where[::-1])  # Qiskit's first is the lowest.
         for j, (where, _) in enumerate(sites):
             circuit.save_probabilities(where[::-1], label=f"{n} {j}")
     simulator = qiskit_aer.AerSimulator(
         method="matrix_product_state",
         matrix_product_state_truncation_threshold=cutoff,
-        mps_lapack=lapack,  # Three times as fast as its default, where it does not crash.
-        max_memory_mb=-1,  # Its forecast of memory takes no account of the cutoff.
+        mps_lapack=lapack,  # Faster than its default, where it does not crash.
+        max_memory_mb=-1,  # Its forecast of memory takes no account of truncation.
     )
     data = simulator.run(circuit, shots=1).result().data()
     return summary([[v @ data[f"{n} {j}"] for j, (_, v) in enumerate(sites)] for n in range(STEPS)])
