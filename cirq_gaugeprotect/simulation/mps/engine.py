@@ -24,7 +24,7 @@ _EXACT_QUBITS = 17  # Up to here nothing need be dropped.
 # Folding squares the bond dimension, so it helps only a short ring, or one with small bonds.
 _SHORT_RING, _LONGEST_FOLD, _SMALL_BOND = 12, 24, 64
 _USUAL = Cut(most=128, least=64, negligible=1e-6)
-_SECONDS_TO_IMPROVE = 180  # The most that a further pass may be forecast to take.
+_SECONDS_TO_IMPROVE = 120  # The most that a further pass may be forecast to take.
 _NEGLIGIBLE_EXCESS = 0.1  # Of `Errors.excess`: an error of ε of 0.5 %.
 
 
